@@ -1,0 +1,161 @@
+// Package config reads and validates migration files. Every value keeps the
+// line it came from, so that later checks can point at it.
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"gopkg.in/yaml.v3"
+)
+
+// DefaultBudget is T for a file that does not set cutover.budget.
+const DefaultBudget = 500 * time.Millisecond
+
+// MinBudget is the least T in which a lock, a marker and a swap can fit.
+const MinBudget = 50 * time.Millisecond
+
+const maxNameLength = 128
+
+// Migration is a migration file. Its JSON form is what Fingerprint hashes: a
+// new field must be omitted when it has its default, or running migrations
+// would look edited after an upgrade.
+type Migration struct {
+	Path     string `json:"-"`
+	Name     string `json:"-"`
+	Database Text   `json:"-"` // holds a password
+
+	Steps          []Step  `json:"steps"`
+	AbortOnBadRows bool    `json:"abort_on_bad_rows,omitempty"`
+	Cutover        Cutover `json:"cutover"`
+}
+
+// Cutover says when the swap may happen and how long it may take.
+type Cutover struct {
+	Manual bool          `json:"manual,omitempty"`
+	Budget time.Duration `json:"budget"`
+}
+
+// Step is one entry of steps. Exactly one operator is set.
+type Step struct {
+	Reshape *Reshape `json:"reshape,omitempty"`
+}
+
+// Fingerprint identifies what the file asks for. Comments, layout and the
+// address of the database are not part of it.
+func (m *Migration) Fingerprint() (string, error) {
+	meaning, err := json.Marshal(m)
+	if err != nil {
+		return "", fmt.Errorf("fingerprint %s: %w", m.Path, err)
+	}
+	sum := sha256.Sum256(meaning)
+	return hex.EncodeToString(sum[:]), nil
+}
+
+// Load reads the migration file at path. The error names every problem in it.
+func Load(path string) (*Migration, error) {
+	root, err := readDocument(path)
+	if err != nil {
+		return nil, err
+	}
+	r := &reader{file: path}
+	m := &Migration{
+		Path:    path,
+		Name:    strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)),
+		Cutover: Cutover{Budget: DefaultBudget},
+	}
+	r.mapping(root, "the migration", fields{
+		"name":     func(n *yaml.Node) { m.Name = r.text(n, "name").Value },
+		"database": func(n *yaml.Node) { m.Database = r.expand(r.text(n, "database")) },
+		"steps":    func(n *yaml.Node) { m.Steps = r.steps(n) },
+		"method":   func(n *yaml.Node) { r.choice(n, "method", []string{"auto", "copy"}) },
+		"capture":  func(n *yaml.Node) { r.choice(n, "capture", []string{"log"}, "triggers") },
+		"on_bad_rows": func(n *yaml.Node) {
+			m.AbortOnBadRows = r.choice(n, "on_bad_rows", []string{"wait", "abort"}) == "abort"
+		},
+		"revert_window": func(n *yaml.Node) {
+			if r.duration(n, "revert_window") > 0 {
+				r.unsupported(n, "a revert_window above 0s")
+			}
+		},
+		"throttle": r.throttle,
+		"cutover":  func(n *yaml.Node) { r.cutover(n, &m.Cutover) },
+	}, "database", "steps")
+	if !utf8.ValidString(m.Name) || utf8.RuneCountInString(m.Name) > maxNameLength || strings.ContainsFunc(m.Name, unicode.IsControl) {
+		r.fail(root, "the name must be printable and at most %d characters long; set a shorter one with the name key", maxNameLength)
+	}
+	if len(r.problems) > 0 {
+		return nil, errors.Join(r.problems...)
+	}
+	return m, nil
+}
+
+func (r *reader) steps(n *yaml.Node) []Step {
+	var steps []Step
+	items := r.list(n)
+	if len(items) == 0 {
+		r.fail(n, "steps is empty; add one, such as: - reshape: {table: orders, drop: [fax]}")
+	}
+	for _, item := range items {
+		var step Step
+		operators := fields{"reshape": func(n *yaml.Node) { step.Reshape = r.reshape(n) }}
+		r.reserve(operators, "join", "split", "divide", "union")
+		if given := r.mapping(item, "a step", operators); given > 1 || (given == 0 && item.Kind == yaml.MappingNode) {
+			r.fail(item, "a step holds exactly one operator, with its keys indented below it; start each step with a dash")
+		}
+		steps = append(steps, step)
+	}
+	return steps
+}
+
+func (r *reader) cutover(n *yaml.Node, c *Cutover) {
+	keys := fields{
+		"when":     func(n *yaml.Node) { c.Manual = r.choice(n, "when", []string{"auto", "manual"}) == "manual" },
+		"strategy": func(n *yaml.Node) { r.choice(n, "strategy", []string{"wait"}, "abort", "soft") },
+		"budget": func(n *yaml.Node) {
+			known := len(r.problems)
+			if c.Budget = r.duration(n, "budget"); c.Budget < MinBudget && len(r.problems) == known {
+				r.fail(n, "a budget of %s is too short for any swap; give at least %s", c.Budget, MinBudget)
+			}
+		},
+	}
+	r.reserve(keys, "sql", "trap", "upgrade", "after_swap", "rollback")
+	r.mapping(n, "cutover", keys)
+}
+
+// throttle accepts only the settings that ask for no throttling.
+func (r *reader) throttle(n *yaml.Node) {
+	keys := fields{
+		"priority": func(n *yaml.Node) {
+			var priority float64
+			if err := n.Decode(&priority); err != nil || priority != 1 {
+				r.unsupported(n, "a priority other than 1.0")
+			}
+		},
+		"max_replica_lag": func(n *yaml.Node) { r.duration(n, "max_replica_lag") },
+	}
+	r.reserve(keys, "replicas", "query")
+	r.mapping(n, "throttle", keys)
+}
+
+// expand replaces each ${NAME} by that environment variable.
+func (r *reader) expand(t Text) Text {
+	t.Value = variable.ReplaceAllStringFunc(t.Value, func(match string) string {
+		name := variable.FindStringSubmatch(match)[1]
+		value := os.Getenv(name)
+		if value == "" {
+			r.problems = append(r.problems, t.Errorf("the environment variable %s is not set; export it, or write the value in the file", name))
+		}
+		return value
+	})
+	return t
+}

@@ -1,0 +1,173 @@
+package config
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"gopkg.in/yaml.v3"
+)
+
+var variable = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)\}`)
+
+// reader turns YAML nodes into values, and collects what is wrong with them.
+type reader struct {
+	file     string
+	problems []error
+}
+
+// fields says how to read each key of a mapping.
+type fields map[string]func(*yaml.Node)
+
+func (r *reader) fail(n *yaml.Node, format string, args ...any) {
+	r.problems = append(r.problems, Text{File: r.file, Line: n.Line}.Errorf(format, args...))
+}
+
+func (r *reader) unsupported(n *yaml.Node, what string) {
+	r.fail(n, "this version of refit does not support %s; remove it", what)
+}
+
+// reserve adds keys of the file format that this version cannot honour. They
+// pass only when empty.
+func (r *reader) reserve(keys fields, names ...string) {
+	for _, name := range names {
+		keys[name] = func(n *yaml.Node) {
+			if len(n.Content) > 0 || (n.Value != "" && !isNull(n)) {
+				r.unsupported(n, name)
+			}
+		}
+	}
+}
+
+// mapping reads the keys of n and returns how many it has.
+func (r *reader) mapping(n *yaml.Node, what string, known fields, required ...string) int {
+	problems := len(r.problems)
+	entries := r.entries(n, what)
+	if len(r.problems) > problems && len(entries) == 0 {
+		return 0
+	}
+	names := slices.Sorted(maps.Keys(known))
+	for _, e := range entries {
+		if read, ok := known[e.key.Value]; ok {
+			read(e.value)
+			continue
+		}
+		hint := Suggest(e.key.Value, names)
+		if hint == "" {
+			hint = "; its keys are " + strings.Join(names, ", ")
+		}
+		r.fail(e.key, "%s has no key %q%s", what, e.key.Value, hint)
+	}
+	for _, name := range required {
+		if find(entries, name) < 0 {
+			r.fail(n, "%s needs the key %q; add it", what, name)
+		}
+	}
+	return len(entries)
+}
+
+type entry struct{ key, value *yaml.Node }
+
+func find(entries []entry, key string) int {
+	return slices.IndexFunc(entries, func(e entry) bool { return e.key.Value == key })
+}
+
+// entries lists a mapping in file order, then what it merges in with "<<".
+func (r *reader) entries(n *yaml.Node, what string) []entry {
+	if isNull(n) {
+		return nil
+	}
+	if n.Kind != yaml.MappingNode {
+		r.fail(n, "%s must be a mapping; write it as key: value", what)
+		return nil
+	}
+	var own, merged []entry
+	for pair := range slices.Chunk(n.Content, 2) {
+		key, value := pair[0], pair[1]
+		switch first := find(own, key.Value); {
+		case key.Tag == "!!merge":
+			for _, other := range r.list(value) {
+				merged = append(merged, r.entries(other, what)...)
+			}
+		case first >= 0:
+			r.fail(key, "%q is already given on line %d; keep one", key.Value, own[first].key.Line)
+		default:
+			own = append(own, entry{key, value})
+		}
+	}
+	for _, e := range merged {
+		if find(own, e.key.Value) < 0 {
+			own = append(own, e)
+		}
+	}
+	return own
+}
+
+// list takes a single value as a list of one.
+func (r *reader) list(n *yaml.Node) []*yaml.Node {
+	switch {
+	case n.Kind == yaml.SequenceNode:
+		return n.Content
+	case isNull(n):
+		return nil
+	default:
+		return []*yaml.Node{n}
+	}
+}
+
+func (r *reader) text(n *yaml.Node, key string) Text {
+	value := strings.TrimSpace(n.Value)
+	switch {
+	case n.Kind != yaml.ScalarNode:
+		r.fail(n, "%s must be a single value; put it in quotes if it holds a colon or starts with a bracket", key)
+	case n.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(n.Tag, "!!"):
+		r.fail(n, "YAML reads a leading ! in %s as a tag; put the value in quotes", key)
+	case value == "" || (isNull(n) && value == "~"):
+		r.fail(n, "%s is empty; give it a value or remove it", key)
+	}
+	return Text{Value: value, File: r.file, Line: n.Line}
+}
+
+func (r *reader) texts(n *yaml.Node, key string) []Text {
+	var texts []Text
+	for _, item := range r.list(n) {
+		texts = append(texts, r.text(item, "an entry of "+key))
+	}
+	return texts
+}
+
+func (r *reader) pairs(n *yaml.Node, key string) []Pair {
+	var pairs []Pair
+	for _, e := range r.entries(n, key) {
+		if n.Style&yaml.FlowStyle != 0 && e.value.Value == "" && isNull(e.value) {
+			r.fail(e.key, "%s: %q has no value; inside braces a comma ends an entry, so put an expression with commas in quotes", key, e.key.Value)
+			continue
+		}
+		pairs = append(pairs, Pair{r.text(e.key, "a key of "+key), r.text(e.value, key+"."+e.key.Value)})
+	}
+	return pairs
+}
+
+// choice reads one of the allowed words. The reserved ones belong to the file
+// format, but not to this version.
+func (r *reader) choice(n *yaml.Node, key string, allowed []string, reserved ...string) string {
+	word := strings.ToLower(strings.TrimSpace(n.Value))
+	switch {
+	case slices.Contains(allowed, word):
+	case slices.Contains(reserved, word):
+		r.unsupported(n, key+": "+word)
+	default:
+		r.fail(n, "%s cannot be %q; write %s", key, n.Value, strings.Join(allowed, " or "))
+	}
+	return word
+}
+
+func (r *reader) duration(n *yaml.Node, key string) time.Duration {
+	d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(n.Value, " ", "")))
+	if err != nil || d < 0 {
+		r.fail(n, "%s: %q is not a duration; write a number and a unit, such as 500ms or 2s", key, n.Value)
+	}
+	return d
+}

@@ -1,0 +1,47 @@
+package database
+
+import (
+	"context"
+	"errors"
+
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+// ErrNoTable means that a name belongs to no table.
+var ErrNoTable = errors.New("no such table")
+
+// Catalog reads what a server knows about itself and its tables.
+type Catalog interface {
+	// Find resolves a name as a query would, or returns ErrNoTable. Without a
+	// schema it looks in the session's default.
+	Find(ctx context.Context, name Name) (Name, error)
+	// Tables lists the tables of a schema, or of the default one.
+	Tables(ctx context.Context, schema string) ([]string, error)
+	Survey(ctx context.Context, name Name) (Survey, error)
+	// Unmet lists what the server's settings and the user's rights lack for a
+	// migration, each with its remedy.
+	Unmet(ctx context.Context) ([]error, error)
+	// Volatile reports whether an expression may give another value for the
+	// same row. It errs towards true.
+	Volatile(ctx context.Context, expr sqltext.Tokens) (bool, error)
+}
+
+// Survey is all that matters about a table before it becomes a source.
+type Survey struct {
+	Source
+	Rows  int64 // an estimate
+	Bytes int64
+	// Carried names the dependent objects that come through.
+	Carried []string
+	// Refusals names what would not, and missing rights, each with its remedy.
+	Refusals []error
+}
+
+// Exists reports whether a name belongs to a table.
+func Exists(ctx context.Context, catalog Catalog, name Name) (bool, error) {
+	_, err := catalog.Find(ctx, name)
+	if errors.Is(err, ErrNoTable) {
+		return false, nil
+	}
+	return err == nil, err
+}

@@ -1,0 +1,24 @@
+// Package database is refit's view of a server: its catalog, the spelling of
+// its SQL, its locks and its swap. The subpackages implement it per dialect;
+// no other package but capture knows which one is in use.
+package database
+
+import "errors"
+
+// Server is a connected database.
+type Server struct {
+	// Pool has the settings of an ordinary session, so that values convert as
+	// in the server's own ALTER.
+	Pool *Pool
+	// Intake has the settings under which values from the log read back exactly.
+	Intake *Pool
+
+	SQL     Dialect
+	Catalog Catalog
+	Builder Builder
+	Locks   Locks
+	Swapper Swapper
+}
+
+// Close ends all connections.
+func (s *Server) Close() error { return errors.Join(s.Pool.Close(), s.Intake.Close()) }

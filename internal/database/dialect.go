@@ -1,0 +1,87 @@
+package database
+
+import (
+	"context"
+
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+// Dialect spells what servers spell differently. Everything else in refit's
+// statements is SQL that all of them read alike.
+type Dialect interface {
+	Quoting
+	Keys
+	Values
+	Statements
+}
+
+// Quoting keeps names and values data.
+type Quoting interface {
+	Syntax() sqltext.Syntax
+	Ident(name string) string
+	Table(name Name) string
+	Text(value string) string
+	// SameIdent reports whether two names mean the same column or index.
+	SameIdent(a, b string) bool
+}
+
+// Keys moves key values between the server and refit without loss.
+type Keys interface {
+	// KeyText selects a value as the text that KeyLiteral takes.
+	KeyText(c Column, expr string) string
+	KeyLiteral(c Column, text string) string
+	// Display selects a value for people to read.
+	Display(c Column, expr string) string
+	// CompareKeys orders two keys by ">" or "<=" in a way that can use an index.
+	CompareKeys(columns []string, op string, literals []string) string
+}
+
+// Values converts and compares column values on the server.
+type Values interface {
+	// Preserves reports whether every value of one column fits the other
+	// unchanged, and sorts there in the same order.
+	Preserves(from, to Column) bool
+	// Cast gives the value that storing expr in the column would give. It
+	// reports false if only storing it can tell.
+	Cast(expr string, to Column) (string, bool)
+	// Differ is true if two values of the column are not identical. Equality
+	// by collation is not enough.
+	Differ(c Column, a, b string) string
+	// Digest is 32 characters that change when one of the columns does.
+	Digest(columns []Column) string
+}
+
+// Statements spells whole statements.
+type Statements interface {
+	// Own defines a bookkeeping column.
+	Own(name string, kind OwnKind) Column
+	Create(layout Layout) string
+	// Scratch leaves the session with an empty temporary table. It runs
+	// before the transaction that uses the table.
+	Scratch(layout Layout) []string
+	// Insert stores a query's rows, overriding identity columns.
+	Insert(table Name, columns []string, query string) string
+	// DeleteMatched and UpdateMatched change the rows of a table, called t,
+	// that match a row of the query, called m. They look t up from m.
+	DeleteMatched(table Name, query, on string) string
+	UpdateMatched(table Name, query, on string, columns []string) string
+	// Upsert stores images from the log; of equal keys the last one stays.
+	// The session must come from Server.Intake.
+	Upsert(ctx context.Context, s Session, layout Layout, rows []Row) error
+	// ShareLock ends a SELECT that keeps its rows from changing.
+	ShareLock() string
+	// Redo prepares a transaction to join by index whatever the statistics say.
+	Redo() []string
+	// Vacuum reclaims deleted rows, on a server that is slow to.
+	Vacuum(table Name) []string
+}
+
+// OwnKind is the type of a bookkeeping column.
+type OwnKind int
+
+// The types of bookkeeping columns.
+const (
+	OwnInteger OwnKind = iota
+	OwnLabel           // up to 128 characters, compared exactly; can be a key
+	OwnText
+)

@@ -1,0 +1,218 @@
+package mysql
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+type dialect struct{ syntax sqltext.Syntax }
+
+func ident(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
+
+func table(name database.Name) string {
+	if name.Schema == "" {
+		return ident(name.Table)
+	}
+	return ident(name.Schema) + "." + ident(name.Table)
+}
+
+// text relies on refit's sessions never having NO_BACKSLASH_ESCAPES.
+func text(value string) string { return "'" + textEscapes.Replace(value) + "'" }
+
+var textEscapes = strings.NewReplacer(`\`, `\\`, `'`, `''`)
+
+func (d dialect) Syntax() sqltext.Syntax        { return d.syntax }
+func (dialect) Ident(name string) string        { return ident(name) }
+func (dialect) Table(name database.Name) string { return table(name) }
+func (dialect) Text(value string) string        { return text(value) }
+func (dialect) SameIdent(a, b string) bool      { return strings.EqualFold(a, b) }
+
+func (dialect) KeyText(c database.Column, expr string) string {
+	switch classOf(c) {
+	case numbered:
+		return "CAST(" + expr + " + 0 AS UNSIGNED)"
+	case characters, bytes:
+		return "HEX(" + expr + ")"
+	default:
+		return expr
+	}
+}
+
+func (dialect) KeyLiteral(c database.Column, value string) string {
+	switch classOf(c) {
+	case numeric, numbered:
+		return value
+	case characters:
+		return fmt.Sprintf("_%s X'%s' COLLATE %s", c.Charset, value, c.Collation)
+	case bytes:
+		return "X'" + value + "'"
+	default:
+		return text(value)
+	}
+}
+
+func (dialect) Display(c database.Column, expr string) string {
+	if classOf(c) == bytes || c.Family == "bit" {
+		return "CONCAT('0x', HEX(" + expr + "))"
+	}
+	return "CAST(" + expr + " AS CHAR)"
+}
+
+// CompareKeys spells the comparison out, since one of rows would scan the table.
+func (dialect) CompareKeys(columns []string, op string, literals []string) string {
+	last := len(columns) - 1
+	condition := columns[last] + " " + op + " " + literals[last]
+	for i := last - 1; i >= 0; i-- {
+		condition = fmt.Sprintf("(%[1]s %[3]s %[2]s OR (%[1]s = %[2]s AND %[4]s))", columns[i], literals[i], op[:1], condition)
+	}
+	return condition
+}
+
+func (dialect) Preserves(from, to database.Column) bool {
+	if from.SameType(to) {
+		return true
+	}
+	if fromBits, toBits := IntegerBits(from), IntegerBits(to); fromBits > 0 && toBits > 0 {
+		return (Unsigned(from) == Unsigned(to) && fromBits <= toBits) || (Unsigned(from) && fromBits < toBits)
+	}
+	return from.Family == "varchar" && to.Family == "varchar" && from.Collation == to.Collation && Length(from) <= Length(to)
+}
+
+// CAST knows few types, and rounds and cuts by other rules than storing does.
+func (dialect) Cast(expr string, to database.Column) (string, bool) {
+	_, notInteger := strconv.Atoi(expr)
+	return expr, expr == "NULL" || (notInteger == nil && IntegerBits(to) > 0)
+}
+
+func (dialect) Differ(c database.Column, a, b string) string {
+	if slices.Contains([]class{characters, bytes, other}, classOf(c)) {
+		return fmt.Sprintf("NOT (CAST(%s AS BINARY) <=> CAST(%s AS BINARY))", a, b)
+	}
+	return fmt.Sprintf("NOT (%s <=> %s)", a, b)
+}
+
+func (dialect) Digest(columns []database.Column) string {
+	return "MD5(CONCAT(" + database.List(columns, func(c database.Column) string {
+		value := ident(c.Name)
+		switch c.Family {
+		case "float": // prints six digits only
+			value += " + 0e0"
+		case "timestamp": // prints alike in the repeated hour
+			value = "UNIX_TIMESTAMP(" + value + ")"
+		}
+		return "IFNULL(MD5(" + value + "), '-')"
+	}) + "))"
+}
+
+func (dialect) Own(name string, kind database.OwnKind) database.Column {
+	switch kind {
+	case database.OwnInteger:
+		return database.Column{Name: name, Type: "bigint", Family: "bigint"}
+	case database.OwnLabel:
+		return database.Column{Name: name, Type: "varchar(128)", Family: "varchar", Charset: "utf8mb4", Collation: "utf8mb4_bin"}
+	default:
+		return database.Column{Name: name, Type: "longtext", Family: "longtext", Charset: "utf8mb4", Collation: "utf8mb4_bin"}
+	}
+}
+
+func (dialect) Create(layout database.Layout) string {
+	return "CREATE TABLE IF NOT EXISTS " + definition(layout)
+}
+
+func (dialect) Scratch(layout database.Layout) []string {
+	return []string{"DROP TEMPORARY TABLE IF EXISTS " + table(layout.Name), "CREATE TEMPORARY TABLE " + definition(layout)}
+}
+
+func definition(layout database.Layout) string {
+	parts := database.Map(layout.Columns, func(c database.Column) string {
+		part := ident(c.Name) + " " + c.Type
+		if c.Collation != "" {
+			part += " CHARACTER SET " + c.Charset + " COLLATE " + c.Collation
+		}
+		switch {
+		case c.Numbered:
+			return part + " NOT NULL AUTO_INCREMENT UNIQUE"
+		case !slices.Contains(layout.Key, c.Name):
+			return part + " NULL"
+		case c.Family == "timestamp": // with no default it might update itself
+			return part + " NOT NULL DEFAULT 0"
+		default:
+			return part + " NOT NULL"
+		}
+	})
+	if len(layout.Key) > 0 {
+		parts = append(parts, "PRIMARY KEY ("+database.List(layout.Key, ident)+")")
+	}
+	return table(layout.Name) + " (" + strings.Join(parts, ", ") + ") ENGINE = InnoDB"
+}
+
+func (dialect) Insert(into database.Name, columns []string, query string) string {
+	return fmt.Sprintf("INSERT INTO %s (%s) %s", table(into), database.List(columns, ident), query)
+}
+
+func (dialect) DeleteMatched(from database.Name, query, on string) string {
+	return fmt.Sprintf("DELETE t FROM (%s) AS m STRAIGHT_JOIN %s AS t ON %s", query, table(from), on)
+}
+
+func (dialect) UpdateMatched(name database.Name, query, on string, columns []string) string {
+	set := database.List(columns, func(c string) string { return "t." + ident(c) + " = m." + ident(c) })
+	return fmt.Sprintf("UPDATE (%s) AS m STRAIGHT_JOIN %s AS t ON %s SET %s", query, table(name), on, set)
+}
+
+// Upsert sends statements of about a megabyte. The server takes their rows in
+// order, so of equal keys the last one stays.
+func (dialect) Upsert(ctx context.Context, s database.Session, layout database.Layout, rows []database.Row) error {
+	const statementBytes = 1 << 20
+	names := database.Names(layout.Columns)
+	head := "INSERT INTO " + table(layout.Name) + " (" + database.List(names, ident) + ") VALUES "
+	tail := " ON DUPLICATE KEY UPDATE " + database.List(names, func(c string) string { return ident(c) + " = VALUES(" + ident(c) + ")" })
+	classes := database.Map(layout.Columns, classOf)
+	for len(rows) > 0 {
+		var b strings.Builder
+		b.WriteString(head)
+		for separator := "("; len(rows) > 0 && (separator == "(" || b.Len() < statementBytes); rows, separator = rows[1:], ",(" {
+			b.WriteString(separator)
+			writeImage(&b, classes, rows[0])
+			b.WriteByte(')')
+		}
+		b.WriteString(tail)
+		if _, err := s.Change(ctx, b.String()); err != nil {
+			if b.Len() > 2*statementBytes {
+				return fmt.Errorf("%w; a row needs a statement of %d bytes, so max_allowed_packet must be above that", err, b.Len())
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+// writeImage spells a row from the log. Strings are the column's own bytes.
+func writeImage(b *strings.Builder, classes []class, row database.Row) {
+	for i, value := range row {
+		if i > 0 {
+			b.WriteByte(',')
+		}
+		switch {
+		case !value.Valid:
+			b.WriteString("NULL")
+		case classes[i] == numeric, classes[i] == numbered:
+			b.WriteString(value.String)
+		case classes[i] == temporal:
+			b.WriteString(text(value.String))
+		default:
+			b.WriteString("_binary'")
+			b.WriteString(textEscapes.Replace(value.String))
+			b.WriteByte('\'')
+		}
+	}
+}
+
+func (dialect) ShareLock() string             { return "LOCK IN SHARE MODE" }
+func (dialect) Redo() []string                { return nil }
+func (dialect) Vacuum(database.Name) []string { return nil }

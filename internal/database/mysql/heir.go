@@ -1,0 +1,193 @@
+package mysql
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// heir is a shadow that inherits what RENAME does not move: the names of
+// foreign keys, and the counter. Nobody can read or alter the source inside the
+// fence, so a LOCK TABLES queues behind the RENAME, gets both tables before any
+// waiting write does, and hands over then.
+//
+// If refit dies first, the new table is still sound: it got its foreign keys,
+// under spare names, inside the fence. Finish completes the handover.
+type heir struct {
+	shadow database.Shadow
+	source database.Source
+	link   *link
+}
+
+func heirsOf(swap database.Swap) []heir {
+	var heirs []heir
+	for _, shadow := range swap.Shadows {
+		source := swap.Origin(shadow)
+		if len(shadow.ForeignKeys)+len(source.ForeignKeys) > 0 || sharesCounter(shadow, source) {
+			heirs = append(heirs, heir{shadow: shadow, source: source})
+		}
+	}
+	return heirs
+}
+
+func sharesCounter(shadow database.Shadow, source database.Source) bool {
+	return slices.ContainsFunc(shadow.Columns, func(c database.Column) bool {
+		old, _ := source.Column(shadow.Lineage[c.Name])
+		return c.Numbered && old.Numbered
+	})
+}
+
+// unchecked lets a foreign key be added without reading the table.
+const unchecked = "SET foreign_key_checks = 0"
+
+func counterClause(from, to relation) []string {
+	if from.counter() <= to.counter() {
+		return nil
+	}
+	return []string{fmt.Sprintf("AUTO_INCREMENT = %d", from.counter())}
+}
+
+// advanceCounter leaves little for the handover to add.
+func (s server) advanceCounter(ctx context.Context, shadow database.Shadow, source database.Source) error {
+	if !sharesCounter(shadow, source) {
+		return nil
+	}
+	from, to, err := s.showBoth(ctx, s.pool.Session, source.Name, shadow.Name)
+	if clause := counterClause(from, to); err == nil && clause != nil {
+		return s.pool.Exec(ctx, alterTable(shadow.Name, clause...))
+	}
+	return err
+}
+
+func (s server) showBoth(ctx context.Context, session database.Session, a, b database.Name) (first, second relation, err error) {
+	if first, err = s.show(ctx, session, a); err == nil {
+		second, err = s.show(ctx, session, b)
+	}
+	return first, second, err
+}
+
+func (f *fence) queueHeirs(ctx context.Context) error {
+	for _, h := range f.heirs {
+		h.link.start(ctx, lockTables(h.shadow.Final, h.source.Retired))
+		if _, err := h.link.queued(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// attachKeys runs after the drain, when a shadow's rows are the source's.
+func (f *fence) attachKeys(ctx context.Context) error {
+	statements := []string{unchecked}
+	for _, h := range f.heirs {
+		var clauses []string
+		for i, key := range h.shadow.ForeignKeys {
+			clauses = append(clauses, addForeignKey(spareKeyName(h.shadow.Name, i), key))
+		}
+		if clauses != nil {
+			statements = append(statements, alterTable(h.shadow.Name, clauses...))
+		}
+	}
+	if len(statements) == 1 {
+		return nil
+	}
+	l, err := f.link(ctx, f.budget)
+	if err != nil {
+		return err
+	}
+	f.links = append(f.links, l)
+	return l.run(ctx, statements...)
+}
+
+// detachKeys undoes attachKeys after an attempt that failed.
+func (s server) detachKeys(ctx context.Context, swap database.Swap) error {
+	for _, h := range heirsOf(swap) {
+		r, err := s.show(ctx, s.pool.Session, h.shadow.Name)
+		if err == nil && len(r.ForeignKeys) > 0 {
+			err = s.pool.Exec(ctx, alterTable(h.shadow.Name, database.Map(r.ForeignKeys, dropForeignKey)...))
+		}
+		if err != nil && database.FaultOf(err) != database.FaultMissing {
+			return err
+		}
+	}
+	return nil
+}
+
+// inherit hands over as much as the budget allows. Finish does the rest.
+func (f *fence) inherit(ctx context.Context, deadline time.Time) {
+	ctx, cancel := context.WithDeadline(context.WithoutCancel(ctx), deadline)
+	defer cancel()
+	var all errgroup.Group
+	for _, h := range f.heirs {
+		all.Go(func() error {
+			if err := h.link.wait(ctx); err != nil {
+				return err
+			}
+			statements, err := f.handover(ctx, h.link.Session, h)
+			if err != nil {
+				return err
+			}
+			return h.link.run(ctx, append(statements, "UNLOCK TABLES")...)
+		})
+	}
+	_ = all.Wait()
+}
+
+// handover lists the statements that an heir still needs.
+func (s server) handover(ctx context.Context, session database.Session, h heir) ([]string, error) {
+	retired, live, err := s.showBoth(ctx, session, h.source.Retired, h.shadow.Final)
+	if err != nil {
+		return nil, err
+	}
+	var statements, clauses []string
+	if len(retired.ForeignKeys) > 0 {
+		statements = append(statements, alterTable(retired.Name, database.Map(retired.ForeignKeys, dropForeignKey)...))
+	}
+	for i, key := range h.shadow.ForeignKeys {
+		spare := database.ForeignKey{Name: spareKeyName(h.shadow.Name, i)}
+		if slices.ContainsFunc(live.ForeignKeys, func(k database.ForeignKey) bool { return k.Name == spare.Name }) {
+			clauses = append(clauses, dropForeignKey(spare), addForeignKey(key.Name, key))
+		}
+	}
+	if sharesCounter(h.shadow, h.source) {
+		clauses = append(clauses, counterClause(retired, live)...)
+	}
+	if clauses != nil {
+		statements = append(statements, unchecked, alterTable(live.Name, clauses...))
+	}
+	return statements, nil
+}
+
+func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Duration) ([]string, error) {
+	var alarms []string
+	for _, h := range heirsOf(swap) {
+		statements, err := s.handover(ctx, s.pool.Session, h)
+		if err == nil && len(statements) > 0 {
+			hold := database.Hold{Table: h.shadow.Final, Also: []database.Name{h.source.Retired}, Budget: budget}
+			err = locks(s).Hold(ctx, hold, func(ctx context.Context, session database.Session) error { return session.Exec(ctx, statements...) })
+		}
+		if err != nil {
+			return nil, err
+		}
+		for _, key := range h.shadow.ForeignKeys {
+			if !key.Unproven {
+				continue
+			}
+			orphans := fmt.Sprintf("SELECT 1 FROM %s AS t WHERE %s LIMIT 1", table(h.shadow.Final),
+				key.Orphaned(dialect{}, database.Qualify("t", database.Map(key.Columns, ident))))
+			found, err := s.pool.Exists(ctx, orphans)
+			if err != nil {
+				return nil, err
+			}
+			if found {
+				alarms = append(alarms, fmt.Sprintf("rows of %s have no parent in %s, though foreign key %s now holds for new rows; mend them", h.shadow.Final, key.Parent, key.Name))
+			}
+		}
+	}
+	return alarms, s.dropGate(ctx, swap.Workspace)
+}

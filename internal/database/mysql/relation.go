@@ -1,0 +1,181 @@
+package mysql
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+// relation is a table as SHOW CREATE TABLE gives it, which is the one place
+// where all versions spell defaults and indexes as SQL.
+type relation struct {
+	database.Table
+	create  string
+	items   []sqltext.Tokens // columns, indexes and constraints
+	options sqltext.Tokens   // what follows them
+}
+
+// show reads a table's indexes, foreign keys and options.
+func (s server) show(ctx context.Context, session database.Session, name database.Name) (relation, error) {
+	r := relation{Table: database.Table{Name: name}}
+	row, err := session.Row(ctx, "SHOW CREATE TABLE "+table(name))
+	if err != nil {
+		return r, fmt.Errorf("read the definition of %s: %w", name, err)
+	}
+	r.create = row.Text(1)
+	tokens, err := s.syntax.Lex(r.create)
+	if err != nil {
+		return r, fmt.Errorf("read the definition of %s: %w", name, err)
+	}
+	body, options := tokens.Group()
+	r.items, r.options = body.Split(), options
+	for _, item := range r.items {
+		switch {
+		case item.At(0).Is("KEY") || (item.At(0).Kind == sqltext.Word && item.At(1).Is("KEY")):
+			r.Indexes = append(r.Indexes, readIndex(item))
+		case item.Starts("CONSTRAINT") && item.At(2).Is("FOREIGN"):
+			r.ForeignKeys = append(r.ForeignKeys, readForeignKey(item, name.Schema))
+		}
+	}
+	return r, nil
+}
+
+// describe reads a table whole.
+func (s server) describe(ctx context.Context, name database.Name) (relation, error) {
+	r, err := s.show(ctx, s.pool.Session, name)
+	if err != nil {
+		return r, err
+	}
+	rows, err := s.pool.Rows(ctx, `
+		SELECT column_name, column_type, data_type, character_set_name, collation_name, is_nullable = 'NO',
+		       IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone) RLIKE '^(UTC|Etc/UTC|[-+][0-9]+:[0-9]+)$'
+		FROM information_schema.columns WHERE `+named(name)+` ORDER BY ordinal_position`)
+	if err != nil {
+		return r, err
+	}
+	steadyClock := true
+	for _, row := range rows {
+		c := database.Column{Name: row.Text(0), Type: row.Text(1), Family: row.Text(2), Charset: row.Text(3), Collation: row.Text(4), NotNull: row.Int(5) == 1}
+		r.Columns = append(r.Columns, withAttributes(c, r.item(c.Name)))
+		steadyClock = row.Int(6) == 1
+	}
+	for i, index := range r.Indexes {
+		if slices.ContainsFunc(index.Columns, func(name string) bool { return !r.orders(name, steadyClock) }) {
+			r.Indexes[i].Columns = nil
+		}
+	}
+	r.Key = database.ChooseKey(r.Indexes)
+	return r, nil
+}
+
+func named(name database.Name) string {
+	return "table_schema = " + text(name.Schema) + " AND table_name = " + text(name.Table)
+}
+
+// orders reports whether a column can be part of a key: its values must be
+// there, and must come back the same from their text.
+func (r relation) orders(name string, steadyClock bool) bool {
+	c, _ := r.Column(name)
+	return c.NotNull && c.Generated == "" && c.Family != "float" && (c.Family != "timestamp" || steadyClock)
+}
+
+// item is a column's definition, without its name.
+func (r relation) item(column string) sqltext.Tokens {
+	for _, item := range r.items {
+		if item.At(0).Kind == sqltext.Quoted && item[0].Value == column {
+			return item[1:]
+		}
+	}
+	return nil
+}
+
+func withAttributes(c database.Column, item sqltext.Tokens) database.Column {
+	c.Numbered = item.Index("AUTO_INCREMENT") >= 0
+	c.FillsNull = c.Numbered || (c.Family == "timestamp" && c.NotNull)
+	if i := item.Index("GENERATED", "ALWAYS", "AS", "("); i >= 0 {
+		expr, _ := item[i:].Group()
+		c.Generated = expr.String()
+	}
+	if i := item.Index("DEFAULT"); i >= 0 && !item.At(i+1).Is("NULL") {
+		// The value runs up to the first space outside parentheses.
+		value, end := item[i+1:], 1
+		for end < len(value) && (!value[end].Spaced || (value[:end].Index("(") >= 0 && value[:end].Index(")") < 0)) {
+			end++
+		}
+		c.Default = value[:end].String()
+	}
+	return c
+}
+
+// readIndex reads "[PRIMARY|UNIQUE|...] KEY [name] (parts) options".
+func readIndex(item sqltext.Tokens) database.Index {
+	index := database.Index{Name: item.At(item.Index("KEY") + 1).Value, Primary: item.Starts("PRIMARY"), Build: []string{"ADD " + item.String()}}
+	if index.Unique = index.Primary || item.Starts("UNIQUE"); index.Primary {
+		index.Name = "PRIMARY"
+	}
+	parts, options := item.Group()
+	whole := index.Unique && !options.Has("HASH")
+	for _, part := range parts.Split() {
+		inside, _ := part.Group()
+		switch {
+		case inside == nil:
+			index.Parts = append(index.Parts, part[0].Text)
+		case part.Starts("("):
+			index.Parts, whole = append(index.Parts, inside.String()), false
+		default:
+			index.Parts, whole = append(index.Parts, "LEFT("+part[0].Text+", "+inside.String()+")"), false
+		}
+	}
+	if whole {
+		index.Columns = parts.Names()
+	}
+	return index
+}
+
+// readForeignKey reads "CONSTRAINT name FOREIGN KEY (columns) REFERENCES parent (columns) options".
+func readForeignKey(item sqltext.Tokens, schema string) database.ForeignKey {
+	columns, rest := item.Group()
+	parentSchema, parent, rest := rest.Skip("REFERENCES").Name()
+	if parentSchema == "" {
+		parentSchema = schema
+	}
+	parentColumns, options := rest.Group()
+	return database.ForeignKey{
+		Name: item[1].Value, Columns: columns.Names(), Options: options.String(),
+		Parent: database.Name{Schema: parentSchema, Table: parent}, ParentColumns: parentColumns.Names(),
+	}
+}
+
+// option returns the value of a table option.
+func (r relation) option(name string) string {
+	if i := r.options.Index(name, "="); i >= 0 {
+		return r.options.At(i + 2).Text
+	}
+	return ""
+}
+
+// counter is the next AUTO_INCREMENT value, or 0.
+func (r relation) counter() uint64 {
+	n, _ := strconv.ParseUint(r.option("AUTO_INCREMENT"), 10, 64)
+	return n
+}
+
+// definition is the table's DDL without the counter, which moves.
+func (r relation) definition() string {
+	return strings.Replace(r.create, " AUTO_INCREMENT="+r.option("AUTO_INCREMENT")+" ", " ", 1)
+}
+
+func alterTable(name database.Name, clauses ...string) string {
+	return "ALTER TABLE " + table(name) + " " + strings.Join(clauses, ", ")
+}
+
+func addForeignKey(name string, key database.ForeignKey) string {
+	return "ADD CONSTRAINT " + ident(name) + " " + key.Definition(dialect{})
+}
+
+func dropForeignKey(key database.ForeignKey) string { return "DROP FOREIGN KEY " + ident(key.Name) }

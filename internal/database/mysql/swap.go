@@ -1,0 +1,195 @@
+package mysql
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// The swap's empty tables. Their names sort in the order that it needs:
+// sources < gate < latch < shadows, retired tables, sentry, spent.
+const (
+	gate   = "gate"
+	latch  = "latch"
+	sentry = "sentry"
+	spent  = "spent"
+)
+
+type swapper struct{ server }
+
+// Swap lets RENAME TABLE itself be the lock, since it cannot run under LOCK
+// TABLES. It takes its locks in name order and keeps them:
+//
+//  1. The keeper locks the latch and the sentry.
+//  2. One RENAME takes the sources and the gate, and waits at the latch.
+//  3. Once the gate cannot be opened, no write can reach a source: drain.
+//  4. The keeper drops the sentry and unlocks, and the RENAME goes through.
+//
+// The RENAME also moves the gate to the sentry's name. So if the keeper dies
+// before step 4, the RENAME fails and nothing has changed.
+func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.Attempt) (time.Duration, error) {
+	if err := s.prepare(ctx, swap); err != nil {
+		return 0, err
+	}
+	if err := attempt.CatchUp(ctx); err != nil {
+		return 0, err
+	}
+	// The guard keeps a new owner from starting until this attempt has ended.
+	var paused time.Duration
+	err := attempt.Pool.Tx(ctx, nil, func(database.Session) (err error) {
+		f := &fence{server: s.server, swap: swap, budget: attempt.Budget}
+		defer f.close(ctx)
+		paused, err = f.run(ctx, attempt.Drain)
+		return err
+	})
+	if _, yielded := errors.AsType[*database.Yield](err); yielded {
+		tidying, cancel := database.Afterwards(ctx)
+		defer cancel()
+		swapped, settleErr := s.Settle(tidying, swap)
+		if swapped || settleErr != nil {
+			return attempt.Budget, settleErr
+		}
+	}
+	return paused, err
+}
+
+func (s swapper) prepare(ctx context.Context, swap database.Swap) error {
+	for _, source := range swap.Sources {
+		now, err := catalog(s).Survey(ctx, source.Name)
+		if err != nil {
+			return err
+		}
+		if err := source.Unchanged(now); err != nil {
+			return err
+		}
+	}
+	for _, shadow := range swap.Shadows {
+		if err := s.advanceCounter(ctx, shadow, swap.Origin(shadow)); err != nil {
+			return err
+		}
+	}
+	if err := s.dropGate(ctx, swap.Workspace); err != nil {
+		return err
+	}
+	return s.pool.Exec(ctx, database.Map([]string{sentry, latch, gate}, func(role string) string {
+		return "CREATE TABLE " + table(swap.Workspace.Name(role)) + " (n int PRIMARY KEY) ENGINE = InnoDB"
+	})...)
+}
+
+// dropGate waits for a RENAME that holds the gate, and dooms one that does not yet.
+func (s swapper) dropGate(ctx context.Context, w database.Workspace) error {
+	return s.pool.Exec(ctx, "DROP TABLE IF EXISTS "+table(w.Name(gate)),
+		"DROP TABLE IF EXISTS "+database.List([]string{latch, sentry, spent}, func(role string) string { return table(w.Name(role)) }))
+}
+
+func (s swapper) Settle(ctx context.Context, swap database.Swap) (bool, error) {
+	if err := s.pool.Exec(ctx, "DROP TABLE IF EXISTS "+table(swap.Workspace.Name(gate))); err != nil {
+		return false, err
+	}
+	swapped, err := swap.Outcome(ctx, catalog(s))
+	if swapped || err != nil {
+		return swapped, err
+	}
+	return false, s.detachKeys(ctx, swap)
+}
+
+// fence is one attempt and its connections.
+type fence struct {
+	server
+	swap   database.Swap
+	budget time.Duration
+
+	links                  []*link
+	keeper, renamer, probe *link
+	heirs                  []heir
+}
+
+func (f *fence) connect(ctx context.Context) error {
+	f.heirs = heirsOf(f.swap)
+	slots := []**link{&f.renamer, &f.probe}
+	for i := range f.heirs {
+		slots = append(slots, &f.heirs[i].link)
+	}
+	for _, slot := range append(slots, &f.keeper) {
+		l, err := f.link(ctx, f.budget)
+		if err != nil {
+			return err
+		}
+		*slot, f.links = l, append(f.links, l)
+	}
+	return f.keeper.Exec(ctx, lockTables(f.swap.Workspace.Name(latch), f.swap.Workspace.Name(sentry)))
+}
+
+// close ends all links at once, since any of them may be stopping the application.
+func (f *fence) close(ctx context.Context) {
+	var all errgroup.Group
+	for _, l := range f.links {
+		all.Go(func() error { l.close(ctx); return nil })
+	}
+	_ = all.Wait()
+	f.links = nil
+}
+
+func (f *fence) run(ctx context.Context, drain func(context.Context) error) (time.Duration, error) {
+	if err := f.connect(ctx); err != nil {
+		return 0, err
+	}
+	deadlines := database.Divide(f.budget)
+	f.renamer.start(ctx, f.rename())
+	if err := f.awaitGate(ctx, deadlines.Lock); err != nil {
+		f.close(ctx)
+		return 0, f.blocked(ctx, deadlines, err, database.Map(f.swap.Sources, func(s database.Source) database.Name { return s.Name })...)
+	}
+	err := deadlines.Within(ctx, func(limited context.Context) error {
+		var both errgroup.Group
+		both.Go(func() error { return drain(limited) })
+		both.Go(func() error { return f.queueHeirs(limited) })
+		if err := both.Wait(); err != nil {
+			return err
+		}
+		if err := f.attachKeys(limited); err != nil {
+			return err
+		}
+		if err := f.keeper.run(limited, "DROP TABLE "+table(f.swap.Workspace.Name(sentry)), "UNLOCK TABLES"); err != nil {
+			return err
+		}
+		return f.renamer.wait(limited)
+	})
+	if err != nil {
+		return 0, err
+	}
+	f.inherit(ctx, deadlines.Start.Add(f.budget))
+	return time.Since(deadlines.Start), nil
+}
+
+func (f *fence) rename() string {
+	w := f.swap.Workspace
+	moves := slices.Concat(
+		[][2]database.Name{{w.Name(gate), w.Name(sentry)}, {w.Name(latch), w.Name(spent)}},
+		database.Map(f.swap.Sources, func(s database.Source) [2]database.Name { return [2]database.Name{s.Name, s.Retired} }),
+		database.Map(f.swap.Shadows, func(s database.Shadow) [2]database.Name { return [2]database.Name{s.Name, s.Final} }))
+	return "RENAME TABLE " + database.List(moves, func(move [2]database.Name) string { return table(move[0]) + " TO " + table(move[1]) })
+}
+
+// awaitGate returns once the RENAME holds the gate, and so all sources. SHOW
+// CREATE TABLE waits only behind an exclusive lock that has been granted.
+func (f *fence) awaitGate(ctx context.Context, deadline time.Time) error {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	for f.renamer.running() {
+		f.probe.start(ctx, "SHOW CREATE TABLE "+table(f.swap.Workspace.Name(gate)))
+		if waits, err := f.probe.queued(ctx); waits || err != nil {
+			return err
+		}
+		if err := database.Sleep(ctx, 500*time.Microsecond); err != nil {
+			return err
+		}
+	}
+	return fmt.Errorf("the RENAME ended before the drain: %w", f.renamer.err)
+}

@@ -1,0 +1,53 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+type builder struct{ pool *database.Pool }
+
+func (builder) Journal() (database.Name, []string) {
+	return database.Name{Schema: "refit", Table: "migrations"}, []string{"CREATE SCHEMA IF NOT EXISTS refit"}
+}
+
+func (builder) Workspace(id string, _ []database.Name) database.Workspace {
+	return database.Workspace{ID: id, Schema: "refit_" + id}
+}
+
+func (b builder) Unbuilt(ctx context.Context, shadow database.Shadow) ([]database.Index, error) {
+	built, err := b.pool.Texts(ctx, about(`SELECT relname FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE indrelid = :table::regclass`, shadow.Name))
+	return slices.DeleteFunc(slices.Clone(shadow.Late), func(i database.Index) bool { return slices.Contains(built, i.Name) }), err
+}
+
+func (b builder) Build(ctx context.Context, _ database.Shadow, indexes []database.Index) error {
+	for _, index := range indexes {
+		if err := b.pool.Tx(ctx, nil, func(s database.Session) error { return s.Exec(ctx, index.Build...) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b builder) Analyze(ctx context.Context, name database.Name) error {
+	return b.pool.Exec(ctx, "ANALYZE "+table(name))
+}
+
+// Discard never cascades, so it fails if somebody else's object depends on ours.
+func (b builder) Discard(ctx context.Context, w database.Workspace) error {
+	return b.pool.Tx(ctx, nil, func(s database.Session) error {
+		ours := text("^" + w.Schema + "(_(new|old)[0-9]+)?$")
+		statements, err := s.Texts(ctx, fmt.Sprintf(`
+			SELECT statement FROM (
+			  SELECT 1, format('DROP TABLE %%I.%%I', schemaname, tablename) FROM pg_tables WHERE schemaname ~ %[1]s
+			  UNION ALL SELECT 2, format('DROP SCHEMA %%I', nspname) FROM pg_namespace WHERE nspname ~ %[1]s
+			) AS drops (n, statement) ORDER BY n`, ours))
+		if err != nil {
+			return err
+		}
+		return s.Exec(ctx, statements...)
+	})
+}

@@ -1,0 +1,196 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+type draft struct {
+	*rehearsal
+	name     database.Name
+	original relation
+}
+
+func (d *draft) describe(ctx context.Context) (relation, error) {
+	return describe(ctx, d.conn.Session, d.name)
+}
+
+// inherit gives a fresh clone the source's identity sequences and grants.
+func (d *draft) inherit(ctx context.Context) error {
+	clone, err := d.describe(ctx)
+	if err != nil {
+		return err
+	}
+	var statements []string
+	for _, s := range clone.Sequences {
+		old, _ := d.original.sequenceOf(s.Column, true)
+		if s.Name != old.Name {
+			statements = append(statements, "ALTER SEQUENCE "+clone.beside(s.Name)+" RENAME TO "+ident(old.Name))
+		}
+		// Marked as used, it takes the source's position at the swap. A
+		// RESTART clause takes the mark off again.
+		statements = append(statements, fmt.Sprintf("SELECT setval(%s, %d, true)", text(clone.beside(old.Name)), s.Start))
+		statements = append(statements, comment("SEQUENCE "+clone.beside(old.Name), old.Comment)...)
+	}
+	if err := d.Try(ctx, statements...); err != nil {
+		return err
+	}
+	if clone, err = d.describe(ctx); err != nil {
+		return err
+	}
+	return d.Try(ctx, clone.regrant(d.original.Grants)...)
+}
+
+func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Altered, error) {
+	altered := database.Altered{Using: map[string]sqltext.Tokens{}}
+	if err := d.clearAway(ctx, a); err != nil {
+		return altered, err
+	}
+	clauses := make([]string, len(a.Clauses))
+	retyped := map[string]bool{}
+	for i, clause := range a.Clauses {
+		var err error
+		if clauses[i], err = d.parents.Redirect(ctx, clause); err != nil {
+			return altered, &database.ClauseError{Clause: i, Err: err}
+		}
+		switch column, using := typeChange(clause); {
+		case column == "":
+		case retyped[column]:
+			return altered, &database.ClauseError{Clause: i, Err: fmt.Errorf("the type of %q changes twice; use a second reshape step", column)}
+		case using != nil:
+			retyped[column], altered.Using[column] = true, using
+		default:
+			if retyped[column] = true; slices.Contains(a.Computed, column) {
+				clauses[i] += " USING NULL"
+			}
+		}
+	}
+	alter := func(clauses ...string) error { return d.Try(ctx, alterTable(d.name, clauses...)) }
+	if err := database.ApplyClauses(nil, clauses, nil, alter); err != nil {
+		return altered, err
+	}
+	if err := d.addKeys(ctx, a); err != nil {
+		return altered, err
+	}
+	after, err := d.describe(ctx)
+	altered.Table = d.parents.Resolve(after.table())
+	return altered, err
+}
+
+// clearAway renames and drops.
+func (d *draft) clearAway(ctx context.Context, a database.Alteration) error {
+	before, err := d.describe(ctx)
+	if err != nil {
+		return err
+	}
+	var statements, renames []string
+	for _, i := range before.Indexes {
+		if slices.Contains(a.DropIndexes, i.Name) || (i.Primary && len(a.PrimaryKey) > 0) {
+			statements = append(statements, i.drop(before))
+		}
+	}
+	// Renames go by way of spare names, so that two columns can trade theirs.
+	for n, from := range slices.Sorted(maps.Keys(a.Rename)) {
+		spare := database.ReservedPrefix + strconv.Itoa(n)
+		statements = append(statements, alterTable(d.name, "RENAME "+ident(from)+" TO "+spare))
+		renames = append(renames, alterTable(d.name, "RENAME "+spare+" TO "+ident(a.Rename[from])))
+	}
+	drops := database.Map(a.Drop, func(column string) string { return alterTable(d.name, "DROP COLUMN "+ident(column)) })
+	return d.Try(ctx, slices.Concat(statements, renames, drops)...)
+}
+
+func (d *draft) addKeys(ctx context.Context, a database.Alteration) error {
+	var statements []string
+	if len(a.PrimaryKey) > 0 {
+		statements = append(statements, alterTable(d.name, "ADD PRIMARY KEY ("+database.List(a.PrimaryKey, ident)+")"))
+	}
+	for _, i := range a.AddIndexes {
+		statements = append(statements, createIndex(i.Unique, i.Name, d.name)+" ("+database.List(i.Columns, ident)+")")
+	}
+	return d.Try(ctx, statements...)
+}
+
+// typeChange reads "ALTER [COLUMN] column [SET DATA] TYPE type [USING expression]".
+func typeChange(clause sqltext.Tokens) (column string, using sqltext.Tokens) {
+	rest, found := clause.Cut("ALTER")
+	if rest = rest.Skip("COLUMN"); !found || len(rest) == 0 || !rest[1:].Skip("SET", "DATA").Starts("TYPE") {
+		return "", nil
+	}
+	if i := rest.Index("USING"); i >= 0 {
+		using = rest[i+1:]
+	}
+	return rest[0].Value, using
+}
+
+func (d *draft) Finish(ctx context.Context, final database.Name, lineage map[string]string) (database.Shadow, []string, error) {
+	if final.Table != d.name.Table {
+		if err := d.Try(ctx, alterTable(d.name, "RENAME TO "+ident(final.Table))); err != nil {
+			return database.Shadow{}, nil, err
+		}
+		d.name.Table = final.Table
+	}
+	r, err := d.describe(ctx)
+	if err != nil {
+		return database.Shadow{}, nil, err
+	}
+	if err := d.vet(ctx, r, final); err != nil {
+		return database.Shadow{}, nil, err
+	}
+	shadow := database.Shadow{Table: d.parents.Resolve(r.table()), Final: final, Origin: d.original.Name, Lineage: lineage}
+	shadow.DDL = r.show(final, shadow.ForeignKeys)
+
+	var statements []string
+	for _, c := range r.Constraints {
+		if c.Parent != nil || !c.Valid {
+			statements = append(statements, alterTable(d.name, "DROP CONSTRAINT "+ident(c.Name)))
+		}
+		if c.Parent == nil && !c.Valid { // rows that exist are exempt from it
+			shadow.AtSwap = append(shadow.AtSwap, addConstraint(final, c.Name, c.Definition, c.Comment)...)
+		}
+	}
+	for _, i := range r.Indexes {
+		if !slices.Equal(i.Columns, shadow.Key) && !i.Exclusion {
+			i.Build = i.create(d.name)
+			shadow.Late = append(shadow.Late, i.Index)
+			statements = append(statements, i.drop(r))
+		}
+	}
+	return shadow, d.warnings(r, final), d.Try(ctx, statements...)
+}
+
+// vet refuses a result that could not be filled or put in place.
+func (d *draft) vet(ctx context.Context, r relation, final database.Name) error {
+	var problems []error
+	if r.Unlogged || r.Secured {
+		problems = append(problems, errors.New("refit cannot fill an unlogged table or one with row security; run that clause on the table directly, after the swap"))
+	}
+	usable, err := d.conn.Exists(ctx, "SELECT FROM pg_namespace WHERE has_schema_privilege(oid, 'CREATE') AND nspname = "+text(final.Schema))
+	if err != nil {
+		return err
+	}
+	if !usable {
+		return fmt.Errorf("schema %q does not exist, or the user cannot create tables in it; create it, or grant CREATE on it", final.Schema)
+	}
+	for _, name := range append(r.names(), final.Table) {
+		problems = append(problems, d.take(ctx, database.Name{Schema: final.Schema, Table: name}))
+	}
+	return errors.Join(problems...)
+}
+
+func (d *draft) warnings(r relation, final database.Name) []string {
+	var warnings []string
+	if !d.original.logsWholeRows() {
+		warnings = append(warnings, d.original.Name.String()+" has REPLICA IDENTITY FULL until the swap, so its updates and deletes write more WAL")
+	}
+	if !slices.EqualFunc(r.Columns, d.original.Columns, func(a, b column) bool { return a.Name == b.Name && a.Declared == b.Declared }) {
+		warnings = append(warnings, "the columns of "+final.String()+` change: a prepared statement that returns them fails with "cached plan must not change result type" until it is prepared again; recycle the application's connections at the swap`)
+	}
+	return warnings
+}

@@ -1,0 +1,128 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// rehearsal is one transaction, so one that is not kept leaves nothing.
+type rehearsal struct {
+	conn      *database.Conn
+	workspace database.Workspace
+	sources   []relation
+	parents   database.StandIns
+	taken     []database.Name // by finished drafts
+}
+
+func (b builder) Rehearse(ctx context.Context, w database.Workspace) (database.Rehearsal, error) {
+	conn, err := b.pool.Conn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := conn.Exec(ctx, "BEGIN", "SET LOCAL lock_timeout = '10s'", "SET LOCAL default_tablespace = ''", "CREATE SCHEMA "+ident(w.Schema)); err != nil {
+		conn.Close()
+		return nil, err
+	}
+	r := &rehearsal{conn: conn, workspace: w}
+	r.parents = database.StandIns{SQL: dialect{}, Catalog: catalog{conn.Session}, Make: r.standIn}
+	return r, nil
+}
+
+func (r *rehearsal) Try(ctx context.Context, statements ...string) error {
+	if err := r.conn.Exec(ctx, "SAVEPOINT try"); err != nil {
+		return err
+	}
+	if err := r.conn.Exec(ctx, statements...); err != nil {
+		return errors.Join(err, r.conn.Exec(ctx, "ROLLBACK TO try", "RELEASE try"))
+	}
+	return r.conn.Exec(ctx, "RELEASE try")
+}
+
+func (r *rehearsal) Keep(ctx context.Context) error {
+	for _, standIn := range r.parents.Made() {
+		if err := r.conn.Exec(ctx, "DROP TABLE "+table(standIn), "DROP SCHEMA "+ident(standIn.Schema)); err != nil {
+			return err
+		}
+	}
+	return r.conn.Exec(ctx, "COMMIT")
+}
+
+func (r *rehearsal) Close(ctx context.Context) error {
+	defer r.conn.Close()
+	ctx, cancel := database.Afterwards(ctx)
+	defer cancel()
+	_ = r.conn.Exec(ctx, "ROLLBACK") // a broken connection rolls back by itself
+	return nil
+}
+
+// place names a table in one of the workspace's schemas.
+func (r *rehearsal) place(role string, n int, name string) database.Name {
+	return database.Name{Schema: r.workspace.Schema + "_" + role + strconv.Itoa(n), Table: name}
+}
+
+func (r *rehearsal) Draft(ctx context.Context, n int, source database.Table) (database.Draft, database.Name, error) {
+	name, retired := r.place("new", n, source.Name.Table), r.place("old", n, source.Name.Table)
+	original, err := describe(ctx, r.conn.Session, source.Name)
+	if err != nil {
+		return nil, retired, err
+	}
+	r.sources = append(r.sources, original)
+	statements := slices.Concat([]string{
+		"CREATE SCHEMA " + ident(name.Schema),
+		"CREATE SCHEMA " + ident(retired.Schema),
+		"GRANT ALL ON SCHEMA " + ident(name.Schema) + ", " + ident(retired.Schema) + " TO " + ident(original.Owner),
+	}, original.clone(name))
+	for _, key := range source.ForeignKeys {
+		if key.Parent, err = r.parents.For(ctx, key.Parent); err != nil {
+			return nil, retired, err
+		}
+		definition := key.Definition(dialect{})
+		if key.NotValid {
+			definition += " NOT VALID"
+		}
+		statements = append(statements, addConstraint(name, key.Name, definition, key.Comment)...)
+	}
+	if err := r.Try(ctx, statements...); err != nil {
+		return nil, retired, err
+	}
+	d := &draft{rehearsal: r, name: name, original: original}
+	return d, retired, d.inherit(ctx)
+}
+
+// standIn makes an empty copy of a parent, once the user's rights on the
+// real one are known to suffice for the swap.
+func (r *rehearsal) standIn(ctx context.Context, n int, parent database.Name) (database.Name, error) {
+	lacking, err := r.conn.Texts(ctx, about(`
+		SELECT format('GRANT SELECT, UPDATE, REFERENCES ON %s TO %I', :table::regclass, current_user)
+		FROM unnest(ARRAY['SELECT', 'UPDATE', 'REFERENCES']) AS p WHERE NOT has_table_privilege(:table, p) LIMIT 1`, parent))
+	if err != nil {
+		return parent, err
+	}
+	if len(lacking) > 0 {
+		return parent, fmt.Errorf("the swap must lock %s to move a foreign key to it; run %s", parent, lacking[0])
+	}
+	standIn := r.place("ref", n, parent.Table)
+	return standIn, r.Try(ctx, "CREATE SCHEMA "+ident(standIn.Schema),
+		fmt.Sprintf("CREATE TABLE %s (LIKE %s INCLUDING INDEXES)", table(standIn), table(parent)))
+}
+
+// take fails if a name will not be free after the swap.
+func (r *rehearsal) take(ctx context.Context, name database.Name) error {
+	freed := slices.ContainsFunc(r.sources, func(source relation) bool {
+		return source.Name == name || (source.Name.Schema == name.Schema && slices.Contains(source.names(), name.Table))
+	})
+	row, err := r.conn.Row(ctx, fmt.Sprintf("SELECT (to_regclass(%[1]s) IS NOT NULL OR to_regtype(%[1]s) IS NOT NULL)::int", text(table(name))))
+	if err != nil {
+		return err
+	}
+	if (row.Int(0) == 1 && !freed) || slices.Contains(r.taken, name) {
+		return fmt.Errorf("the name %s is in use; choose another", name)
+	}
+	r.taken = append(r.taken, name)
+	return nil
+}

@@ -1,0 +1,141 @@
+package database
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+)
+
+// SessionTimeout is how long the server waits for a silent refit before it
+// ends the sessions that hold the migration. Locks that the application waits
+// for are freed sooner.
+const SessionTimeout = 30 * time.Second
+
+// Locks takes locks on the server.
+type Locks interface {
+	// Claim takes a named lock for as long as the connection lives. The
+	// connection must be used at least every SessionTimeout.
+	Claim(ctx context.Context, conn *Conn, name string) (bool, error)
+	// Claimed reports whether any connection holds the named lock.
+	Claimed(ctx context.Context, name string) (bool, error)
+	// Hold keeps writers out of a table while work runs, and commits what work
+	// did in its session. If the budget does not suffice, it returns *Yield.
+	Hold(ctx context.Context, h Hold, work func(context.Context, Session) error) error
+}
+
+// Hold is a short pause of one table's writers.
+type Hold struct {
+	Table  Name
+	Budget time.Duration
+	// Exclusive keeps readers out too, as DDL needs.
+	Exclusive bool
+	// Also lists the bookkeeping tables that the holding session writes.
+	Also []Name
+	// CatchUp, if set, runs at the last moment before writers are stopped.
+	CatchUp func(context.Context) error
+}
+
+// Swapper exchanges sources and shadows.
+type Swapper interface {
+	// Swap makes one attempt. After an error other than *Yield the outcome is
+	// unknown until Settle has told it.
+	Swap(ctx context.Context, swap Swap, attempt Attempt) (paused time.Duration, err error)
+	// Settle makes sure that no earlier attempt can still succeed, and reports
+	// whether one has.
+	Settle(ctx context.Context, swap Swap) (swapped bool, err error)
+	// Finish does what follows a swap, and may be repeated, as it must after a
+	// *Yield. Alarms are about rows that break a foreign key.
+	Finish(ctx context.Context, swap Swap, budget time.Duration) (alarms []string, err error)
+}
+
+// Swap is all that changes place at once. It is stored in the journal.
+type Swap struct {
+	Workspace Workspace `json:"workspace"`
+	Sources   []Source  `json:"sources"`
+	Shadows   []Shadow  `json:"shadows"`
+}
+
+// Attempt is the runner's part in a swap.
+type Attempt struct {
+	// Pool is guarded, so that a runner that is no longer the owner cannot swap.
+	Pool   *Pool
+	Budget time.Duration
+	// CatchUp runs at the last moment before the application is stopped.
+	CatchUp func(context.Context) error
+	// Drain runs once no write can reach a source. If it returns nil, the
+	// shadows are complete. It must return when its context ends.
+	Drain func(context.Context) error
+}
+
+// Yield means that an attempt let go in time and changed nothing.
+type Yield struct {
+	Reason   string
+	Blockers []string // sessions that were in the way
+}
+
+func (y *Yield) Error() string {
+	if len(y.Blockers) == 0 {
+		return y.Reason
+	}
+	return y.Reason + ": " + strings.Join(y.Blockers, "; ")
+}
+
+// Deadlines divides a budget that starts now.
+type Deadlines struct {
+	Start time.Time
+	Lock  time.Time // by when the locks must be granted
+	Work  time.Time // by when only the commit may remain
+}
+
+// Divide starts the clock on a budget. The last fifth is kept for committing
+// or for letting go.
+func Divide(budget time.Duration) Deadlines {
+	now := time.Now()
+	return Deadlines{Start: now, Lock: now.Add(budget / 2), Work: now.Add(budget * 4 / 5)}
+}
+
+// Within runs work under the work deadline, and turns missing it into a Yield.
+func (d Deadlines) Within(ctx context.Context, work func(context.Context) error) error {
+	limited, cancel := context.WithDeadline(ctx, d.Work)
+	defer cancel()
+	err := work(limited)
+	if err != nil && ctx.Err() == nil && (!time.Now().Before(d.Work) || FaultOf(err) == FaultBusy) {
+		return &Yield{Reason: "the work under the lock did not fit in the budget"}
+	}
+	return err
+}
+
+// Origin returns the source that a shadow continues.
+func (s Swap) Origin(shadow Shadow) Source {
+	return s.Sources[slices.IndexFunc(s.Sources, func(source Source) bool { return source.Name == shadow.Origin })]
+}
+
+// Outcome tells from the tables that exist whether the swap has happened.
+func (s Swap) Outcome(ctx context.Context, catalog Catalog) (swapped bool, err error) {
+	retired := 0
+	for _, source := range s.Sources {
+		found, err := Exists(ctx, catalog, source.Retired)
+		if err != nil {
+			return false, err
+		}
+		if found {
+			retired++
+		}
+	}
+	if retired > 0 && retired < len(s.Sources) {
+		return false, errors.New("only some of the tables were swapped; refit will drop nothing. Compare the tables with the output of refit plan, and rename them by hand")
+	}
+	return retired > 0, nil
+}
+
+// Unchanged fails if a survey no longer matches the source that was planned.
+func (s Source) Unchanged(now Survey) error {
+	if now.Definition == s.Definition && len(now.Refusals) == 0 {
+		return nil
+	}
+	return errors.Join(append([]error{errors.New("the definition of " + s.Name.String() +
+		", or what depends on it, has changed since the migration began, and the swap would lose that; undo the change and run again, or run refit abort")},
+		now.Refusals...)...)
+}

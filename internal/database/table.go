@@ -1,0 +1,177 @@
+package database
+
+import (
+	"slices"
+	"strings"
+)
+
+// The types in this file are stored in the journal as JSON. A change to one is
+// a change to the journal's format.
+
+// ReservedPrefix starts the name of every bookkeeping column.
+const ReservedPrefix = "_refit_"
+
+// Name is a table's name. On MySQL the schema is the database. Temporary
+// tables have no schema.
+type Name struct {
+	Schema string `json:"schema"`
+	Table  string `json:"table"`
+}
+
+// String is the name for people; Dialect.Table is the name for SQL.
+func (n Name) String() string { return strings.TrimPrefix(n.Schema+"."+n.Table, ".") }
+
+// Table is what the catalog says about a table.
+type Table struct {
+	Name    Name     `json:"name"`
+	ID      uint32   `json:"id,omitempty"` // the log's name for it, where it has one
+	Columns []Column `json:"columns"`
+	// Key identifies a row and can be read in order: the primary key, or else
+	// a unique key over NOT NULL columns. It is empty if there is neither.
+	Key         []string     `json:"key"`
+	Indexes     []Index      `json:"indexes,omitempty"`
+	ForeignKeys []ForeignKey `json:"foreign_keys,omitempty"`
+}
+
+// Column is a column's definition. Type, Collation, Default and Generated are SQL.
+type Column struct {
+	Name      string `json:"name"`
+	Type      string `json:"type"`   // for a domain, its base type
+	Family    string `json:"family"` // the type's bare name, without length or sign
+	Charset   string `json:"charset,omitempty"`
+	Collation string `json:"collation,omitempty"`
+	NotNull   bool   `json:"not_null,omitempty"`
+	Default   string `json:"default,omitempty"`
+	Generated string `json:"generated,omitempty"`
+	// Numbered columns get the next number in place of NULL (AUTO_INCREMENT).
+	Numbered bool `json:"numbered,omitempty"`
+	// FillsNull columns take a NULL without an error, and store something else.
+	FillsNull bool `json:"fills_null,omitempty"`
+	// Unlogged columns are absent from the log, and computed from Generated.
+	Unlogged bool `json:"unlogged,omitempty"`
+}
+
+// Index is an index, or a constraint that has one.
+type Index struct {
+	Name    string `json:"name"`
+	Primary bool   `json:"primary,omitempty"`
+	Unique  bool   `json:"unique,omitempty"`
+	// Parts and Predicate are SQL over the table's columns.
+	Parts     []string `json:"parts"`
+	Predicate string   `json:"predicate,omitempty"`
+	// Columns is set only if the index can serve as Table.Key.
+	Columns []string `json:"columns,omitempty"`
+	// Build is the dialect's SQL for making it.
+	Build []string `json:"build,omitempty"`
+}
+
+// ForeignKey is an outgoing foreign key.
+type ForeignKey struct {
+	Name          string   `json:"name"`
+	Columns       []string `json:"columns"`
+	Parent        Name     `json:"parent"`
+	ParentColumns []string `json:"parent_columns"`
+	Options       string   `json:"options,omitempty"` // the SQL after the parent's columns
+	Comment       string   `json:"comment,omitempty"`
+	NotValid      bool     `json:"not_valid,omitempty"` // existing rows are exempt
+	// Unproven means that no key of the source vouches for the shadow's rows.
+	Unproven bool `json:"unproven,omitempty"`
+}
+
+// Source is a live table that the swap retires.
+type Source struct {
+	Table
+	Retired Name `json:"retired"`
+	// Definition is a digest of all that was carried over from it.
+	Definition string `json:"definition"`
+	// Open makes the log carry whole rows of it, and Restore undoes that.
+	// They are empty where the log already does.
+	Open    string `json:"open,omitempty"`
+	Restore string `json:"restore,omitempty"`
+}
+
+// Shadow is a table that the swap puts into service. Until then it has no
+// foreign keys, because a lagging child would block deletes in its parents.
+type Shadow struct {
+	Table
+	Final Name `json:"final"`
+	// Origin is the source whose counters it continues, and Lineage gives that
+	// source's name for each column that came from it.
+	Origin  Name              `json:"origin"`
+	Lineage map[string]string `json:"lineage"`
+	// Late lists the indexes that are built after the copy.
+	Late []Index `json:"late,omitempty"`
+	// AtSwap is the dialect's SQL for what else must wait until the swap.
+	AtSwap []string `json:"at_swap,omitempty"`
+	// DDL shows the finished table to people.
+	DDL string `json:"ddl"`
+}
+
+// Layout is a bookkeeping table. Only the columns of its key are NOT NULL.
+type Layout struct {
+	Name    Name
+	Columns []Column
+	Key     []string
+}
+
+// Column finds a column by its exact name.
+func (t Table) Column(name string) (Column, bool) {
+	i := slices.IndexFunc(t.Columns, func(c Column) bool { return c.Name == name })
+	if i < 0 {
+		return Column{}, false
+	}
+	return t.Columns[i], true
+}
+
+// KeyColumns returns the columns of the key, in its order.
+func (t Table) KeyColumns() []Column {
+	return Map(t.Key, func(name string) Column {
+		c, _ := t.Column(name)
+		return c
+	})
+}
+
+// Layout describes a bookkeeping table that can hold t's rows.
+func (t Table) Layout(name Name) Layout {
+	return Layout{Name: name, Key: t.Key, Columns: Map(t.Columns, func(c Column) Column { return c.As(c.Name) })}
+}
+
+// As returns a plain column that holds the same values under another name.
+func (c Column) As(name string) Column {
+	return Column{Name: name, Type: c.Type, Family: c.Family, Charset: c.Charset, Collation: c.Collation}
+}
+
+// SameType reports whether both columns hold and compare values alike.
+func (c Column) SameType(other Column) bool {
+	return c.Type == other.Type && c.Collation == other.Collation
+}
+
+// ChooseKey picks Table.Key: the primary key, else the narrowest usable index.
+func ChooseKey(indexes []Index) []string {
+	var key []string
+	for _, index := range indexes {
+		switch {
+		case len(index.Columns) == 0:
+		case index.Primary:
+			return index.Columns
+		case key == nil || len(index.Columns) < len(key):
+			key = index.Columns
+		}
+	}
+	return key
+}
+
+// Names lists the names of columns.
+func Names(columns []Column) []string { return Map(columns, func(c Column) string { return c.Name }) }
+
+// Map applies f to each item.
+func Map[A, B any](items []A, f func(A) B) []B {
+	mapped := make([]B, len(items))
+	for i, item := range items {
+		mapped[i] = f(item)
+	}
+	return mapped
+}
+
+// List applies f to each item and joins the results with commas.
+func List[A any](items []A, f func(A) string) string { return strings.Join(Map(items, f), ", ") }

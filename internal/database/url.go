@@ -1,0 +1,30 @@
+package database
+
+import (
+	"errors"
+	"net/url"
+	"strings"
+
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+// ParseURL reads a database's address and tells the kind of server from its
+// scheme. Its errors never repeat the address, which may hold a password.
+func ParseURL(address string) (*url.URL, sqltext.Syntax, error) {
+	scheme, _, _ := strings.Cut(address, "://")
+	var syntax sqltext.Syntax
+	switch strings.ToLower(scheme) {
+	case "postgres", "postgresql":
+		syntax = sqltext.Postgres
+	case "mysql", "mariadb":
+		syntax = sqltext.MySQL
+	default:
+		return nil, 0, errors.New("the database must be a URL that starts with postgres:// or mysql://")
+	}
+	parsed, err := url.Parse(address)
+	// An unescaped / ? or # in a password moves the rest of it out of the user part.
+	if err != nil || parsed.Fragment != "" || strings.Contains(parsed.EscapedPath(), "@") || (parsed.Path == "" && strings.Contains(parsed.RawQuery, "@")) {
+		return nil, 0, errors.New("the database URL is malformed; write scheme://user:password@host:port/name, and percent-encode special characters in the password (# is %23, / is %2F, ? is %3F, % is %25)")
+	}
+	return parsed, syntax, nil
+}
