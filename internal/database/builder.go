@@ -44,6 +44,8 @@ type Rehearsal interface {
 	Draft(ctx context.Context, n int, source Table) (draft Draft, retired Name, err error)
 	// Try runs statements; their failure does not spoil the rehearsal.
 	Try(ctx context.Context, statements ...string) error
+	// Do is Try for work that needs a session.
+	Do(ctx context.Context, work func(Session) error) error
 	// Keep makes the drafts last beyond Close.
 	Keep(ctx context.Context) error
 	Close(ctx context.Context) error

@@ -22,3 +22,10 @@ type Server struct {
 
 // Close ends all connections.
 func (s *Server) Close() error { return errors.Join(s.Pool.Close(), s.Intake.Close()) }
+
+// Guarded returns a view of the server whose transactions are guarded as by Pool.Guarded.
+func (s *Server) Guarded(query string) *Server {
+	guarded := *s
+	guarded.Pool, guarded.Intake = s.Pool.Guarded(query), s.Intake.Guarded(query)
+	return &guarded
+}

@@ -39,6 +39,10 @@ func (r *rehearsal) Try(ctx context.Context, statements ...string) error {
 	return r.conn.Exec(context.WithoutCancel(ctx), statements...)
 }
 
+func (r *rehearsal) Do(_ context.Context, work func(database.Session) error) error {
+	return work(r.conn.Session)
+}
+
 func (r *rehearsal) Keep(ctx context.Context) error {
 	r.kept = true
 	return r.Try(ctx, database.Map(r.parents.Made(), func(n database.Name) string { return "DROP TABLE " + table(n) })...)

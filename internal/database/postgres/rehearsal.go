@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -34,11 +33,16 @@ func (b builder) Rehearse(ctx context.Context, w database.Workspace) (database.R
 }
 
 func (r *rehearsal) Try(ctx context.Context, statements ...string) error {
+	return r.Do(ctx, func(s database.Session) error { return s.Exec(ctx, statements...) })
+}
+
+func (r *rehearsal) Do(ctx context.Context, work func(database.Session) error) error {
 	if err := r.conn.Exec(ctx, "SAVEPOINT try"); err != nil {
 		return err
 	}
-	if err := r.conn.Exec(ctx, statements...); err != nil {
-		return errors.Join(err, r.conn.Exec(ctx, "ROLLBACK TO try", "RELEASE try"))
+	if err := work(r.conn.Session); err != nil {
+		_ = r.conn.Exec(ctx, "ROLLBACK TO try", "RELEASE try") // if this fails, so does all that follows
+		return err
 	}
 	return r.conn.Exec(ctx, "RELEASE try")
 }

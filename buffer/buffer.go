@@ -1,0 +1,145 @@
+// Package buffer keeps the Temp Tables: for each source, the last image of
+// every key that the shadows do not reflect yet. They live in the migrated
+// database, and commit together with the checkpoint.
+package buffer
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/refit-db/refit/capture"
+	"github.com/refit-db/refit/internal/database"
+)
+
+// Buffer is the Temp Tables of one migration, its checkpoint and its markers.
+type Buffer struct {
+	server *database.Server
+	swap   database.Swap
+	tables []Table
+	turn   *semaphore.Weighted
+	marks  *marks
+}
+
+// New touches no table. Each runner has a greater epoch than the one before.
+func New(server *database.Server, swap database.Swap, epoch int64) *Buffer {
+	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch)}
+	for n, source := range swap.Sources {
+		b.tables = append(b.tables, Table{sql: server.SQL, source: source.Table, name: swap.Workspace.Name("temp" + strconv.Itoa(n))})
+	}
+	return b
+}
+
+// Followed says what the log must deliver for a swap.
+func Followed(swap database.Swap) capture.Tables {
+	return capture.Tables{Workspace: swap.Workspace, Sources: swap.Sources, Marker: swap.Workspace.Name("marker")}
+}
+
+// Table returns the Temp Table of the nth source.
+func (b *Buffer) Table(n int) Table { return b.tables[n] }
+
+func (b *Buffer) marker() string     { return b.server.SQL.Table(Followed(b.swap).Marker) }
+func (b *Buffer) checkpoint() string { return b.server.SQL.Table(b.swap.Workspace.Name("checkpoint")) }
+
+// Create makes the buffer's tables.
+func (b *Buffer) Create(ctx context.Context) error {
+	sql := b.server.SQL
+	id := sql.Own("id", database.OwnInteger)
+	layouts := append(database.Map(b.tables, Table.layout),
+		database.Layout{Name: Followed(b.swap).Marker, Key: []string{"id"}, Columns: []database.Column{id, sql.Own("n", database.OwnInteger)}},
+		database.Layout{Name: b.swap.Workspace.Name("checkpoint"), Key: []string{"id"},
+			Columns: []database.Column{id, sql.Own("log_position", database.OwnText), sql.Own("captured", database.OwnInteger)}})
+	return b.server.Pool.Exec(ctx, append(database.Map(layouts, sql.Create),
+		"INSERT INTO "+b.marker()+" VALUES (1, 0)",
+		"INSERT INTO "+b.checkpoint()+" VALUES (1, '', 0)")...)
+}
+
+// StartAt sets the first checkpoint.
+func (b *Buffer) StartAt(ctx context.Context, position capture.Position) error {
+	return b.server.Pool.Tx(ctx, nil, func(s database.Session) error { return b.advance(ctx, s, position, 0) })
+}
+
+func (b *Buffer) advance(ctx context.Context, s database.Session, position capture.Position, changes int64) error {
+	set := fmt.Sprintf("captured = captured + %d", changes)
+	if position != "" {
+		set += ", log_position = " + b.server.SQL.Text(string(position))
+	}
+	return s.Exec(ctx, "UPDATE "+b.checkpoint()+" SET "+set)
+}
+
+// Turn runs work while no image can arrive. So an entry that work has applied
+// is still the newest when work removes it, and the entries that it sees are
+// those of a whole number of the application's transactions.
+func (b *Buffer) Turn(ctx context.Context, work func() error) error {
+	if err := b.turn.Acquire(ctx, 1); err != nil {
+		return context.Cause(ctx)
+	}
+	defer b.turn.Release(1)
+	return work()
+}
+
+// Counts is the size of the buffer.
+type Counts struct {
+	Pending, Bad int64 // entries
+	Captured     int64 // changes, since the start
+}
+
+// Count may be called from any process.
+func (b *Buffer) Count(ctx context.Context) (Counts, error) {
+	query := "SELECT 0, 0, captured FROM " + b.checkpoint()
+	for _, t := range b.tables {
+		query += fmt.Sprintf(" UNION ALL SELECT count(CASE WHEN %s THEN 1 END), count(CASE WHEN %s THEN 1 END), 0 FROM %s",
+			Pending.condition(), Bad.condition(), t.sql.Table(t.name))
+	}
+	rows, err := b.server.Pool.Rows(ctx, query)
+	var counts Counts
+	for _, row := range rows {
+		counts = Counts{counts.Pending + row.Int(0), counts.Bad + row.Int(1), counts.Captured + row.Int(2)}
+	}
+	return counts, err
+}
+
+// BadRow is a row of a source that blocks the swap.
+type BadRow struct {
+	Table  string            `json:"table"`
+	Key    map[string]string `json:"key"`
+	Reason string            `json:"reason"`
+}
+
+// NewBadRow takes a key as Dialect.Display gives it.
+func NewBadRow(source database.Table, key []string, reason string) BadRow {
+	row := BadRow{Table: source.Name.Table, Key: map[string]string{}, Reason: reason}
+	for i, column := range source.Key {
+		row.Key[column] = key[i]
+	}
+	return row
+}
+
+// BadRows lists up to limit bad rows of each source, in the order of their keys.
+func (b *Buffer) BadRows(ctx context.Context, limit int) ([]BadRow, error) {
+	var bad []BadRow
+	for _, t := range b.tables {
+		rows, err := b.server.Pool.Rows(ctx, fmt.Sprintf("SELECT %s, %s FROM %s AS t WHERE %s ORDER BY %s LIMIT %d", reasonColumn,
+			database.List(t.source.KeyColumns(), func(c database.Column) string { return t.sql.Display(c, t.sql.Ident(c.Name)) }),
+			t.sql.Table(t.name), Bad.condition(), database.List(t.source.Key, func(c string) string { return "t." + t.sql.Ident(c) }), limit))
+		if err != nil {
+			return nil, err
+		}
+		for _, row := range rows {
+			bad = append(bad, NewBadRow(t.source, row[1:].Texts(), row.Text(0)))
+		}
+	}
+	return bad, nil
+}
+
+// Vacuum keeps removed entries from slowing the search for the others.
+func (b *Buffer) Vacuum(ctx context.Context) error {
+	for _, t := range b.tables {
+		if err := b.server.Pool.Exec(ctx, t.sql.Vacuum(t.name)...); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package buffer
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// The columns that a Temp Table has beside its source's.
+const (
+	operationColumn = database.ReservedPrefix + "op"
+	statusColumn    = database.ReservedPrefix + "status"
+	reasonColumn    = database.ReservedPrefix + "reason"
+)
+
+// Operations. An entry of a deleted row holds only its key.
+const (
+	opPut    = "put"
+	opDelete = "delete"
+)
+
+// Conditions that tell entries apart by their operation.
+const (
+	IsPut    = operationColumn + " = '" + opPut + "'"
+	IsDelete = operationColumn + " = '" + opDelete + "'"
+)
+
+// Status is the state of an entry. One that is done is removed, and a new
+// image makes any entry pending again.
+type Status string
+
+// The states of an entry.
+const (
+	Pending Status = "pending"
+	Bad     Status = "bad"
+)
+
+func (s Status) condition() string { return statusColumn + " = '" + string(s) + "'" }
+
+// Table is one source's Temp Table. It has the source's types and collations,
+// so keys are equal in it exactly when they are equal there. Change it only
+// during Buffer.Turn.
+type Table struct {
+	sql    database.Dialect
+	source database.Table
+	name   database.Name
+}
+
+func (t Table) layout() database.Layout {
+	layout := t.source.Layout(t.name)
+	layout.Columns = append(layout.Columns, t.sql.Own(operationColumn, database.OwnLabel),
+		t.sql.Own(statusColumn, database.OwnLabel), t.sql.Own(reasonColumn, database.OwnText))
+	return layout
+}
+
+// Entries walks the entries that have a status.
+func (t Table) Entries(status Status) database.Keyset {
+	return database.Keyset{SQL: t.sql, Table: t.name, Columns: t.source.KeyColumns(), Where: status.condition()}
+}
+
+// Any reports whether an entry meets a condition.
+func (t Table) Any(ctx context.Context, s database.Session, where string) (bool, error) {
+	return s.Exists(ctx, "SELECT 1 FROM "+t.sql.Table(t.name)+" WHERE "+where+" LIMIT 1")
+}
+
+// Remove drops the entries that meet a condition, and counts them.
+func (t Table) Remove(ctx context.Context, s database.Session, where string) (int64, error) {
+	return s.Change(ctx, "DELETE FROM "+t.sql.Table(t.name)+" WHERE "+where)
+}
+
+// Reject makes the entries that meet a condition bad.
+func (t Table) Reject(ctx context.Context, s database.Session, where, reason string) error {
+	return s.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s, %s = %s WHERE %s", t.sql.Table(t.name), Bad.condition(), reasonColumn, t.reason(reason), where))
+}
+
+// reason is short and valid, whatever value the server quoted in it.
+func (t Table) reason(text string) string {
+	const longest = 500
+	if len(text) > longest {
+		text = text[:longest] + "..."
+	}
+	return t.sql.Text(strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", ""), "?"))
+}
+
+// Divert makes entries of the source's rows that meet a condition, unless the
+// log has brought an image. It is safe only before the first redo: after that,
+// a missing entry may have been newer than what the source shows.
+func (t Table) Divert(ctx context.Context, s database.Session, where string, status Status, reason string) error {
+	key := database.Map(t.source.Key, t.sql.Ident)
+	return s.Exec(ctx, t.sql.Insert(t.name, database.Names(t.layout().Columns), fmt.Sprintf(`
+		SELECT %s, '%s', '%s', %s FROM %s AS _refit_source
+		WHERE %s AND NOT EXISTS (SELECT 1 FROM %s AS _refit_entry WHERE %s)`,
+		database.List(database.Names(t.source.Columns), t.sql.Ident), opPut, status, t.reason(reason), t.sql.Table(t.source.Name),
+		where, t.sql.Table(t.name), database.Equal(database.Qualify("_refit_entry", key), database.Qualify("_refit_source", key)))))
+}

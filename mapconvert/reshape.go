@@ -1,0 +1,186 @@
+package mapconvert
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/engine"
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
+)
+
+// reshaping is one reshape step on its way to being stages.
+type reshaping struct {
+	*compiler
+	step    *config.Reshape
+	input   database.Table
+	alias   string
+	probe   database.Name // an empty table with the input's columns
+	ddl     alteration
+	altered database.Altered
+	set     map[string]config.Text
+}
+
+// reshape applies a step to a track's draft, and adds the stages that do the same to rows.
+func (c *compiler) reshape(ctx context.Context, t *track, step *config.Reshape, last bool) (err error) {
+	r := &reshaping{compiler: c, step: step, input: t.shape, alias: t.alias, set: map[string]config.Text{}}
+	if r.ddl, err = c.readAlteration(t.shape, step); err != nil {
+		return err
+	}
+	if r.altered, err = t.draft.Alter(ctx, r.ddl.Alteration); err != nil {
+		return r.ddl.blame(step, err)
+	}
+	if err := r.matchColumns(); err != nil {
+		return err
+	}
+	c.serial++
+	r.probe = database.Name{Table: fmt.Sprintf("%sprobe%d", database.ReservedPrefix, c.serial)}
+	if err := c.rehearsal.Try(ctx, c.SQL.Scratch(r.input.Layout(r.probe))...); err != nil {
+		return locate(step.Table, err)
+	}
+	stages, err := r.stages(ctx, last)
+	if err != nil {
+		return err
+	}
+
+	lineage, intact := map[string]string{}, map[string]bool{}
+	for _, column := range r.altered.Table.Columns {
+		if from, kept := r.ddl.inputs[column.Name]; kept && t.lineage[from.Name] != "" {
+			lineage[column.Name] = t.lineage[from.Name]
+			intact[column.Name] = t.intact[from.Name] && !r.computes(column) && c.SQL.Preserves(from, column)
+		}
+	}
+	t.shape, t.lineage, t.intact, t.stages = r.altered.Table, lineage, intact, append(t.stages, stages...)
+	if step.Into.Value != "" {
+		t.alias = c.readName(step.Into.Value)[0].Table
+	}
+	return nil
+}
+
+// matchColumns pairs the altered table's columns with their inputs and set expressions.
+func (r *reshaping) matchColumns() error {
+	var problems []error
+	names, inputs := database.Names(r.altered.Table.Columns), map[string]database.Column{}
+	for _, name := range slices.Sorted(maps.Keys(r.ddl.inputs)) {
+		exact, err := r.find("column", config.Text{Value: name}, names)
+		if inputs[exact] = r.ddl.inputs[name]; err != nil {
+			problems = append(problems, r.step.Table.Errorf("column %q would vanish with its data; if you mean that, list it under drop or rename", name))
+		}
+	}
+	r.ddl.inputs = inputs
+	for _, pair := range r.step.Set {
+		name, err := r.find("column", pair.Key, names)
+		column, _ := r.altered.Table.Column(name)
+		switch _, twice := r.set[name]; {
+		case err != nil:
+			problems = append(problems, fmt.Errorf("%w (set takes the new names, and a new column needs ADD COLUMN under alter)", err))
+		case column.Generated != "":
+			problems = append(problems, pair.Key.Errorf("%q is a generated column, which takes no value; remove it from set", name))
+		case twice || r.altered.Using[name] != nil:
+			problems = append(problems, pair.Key.Errorf("%q gets its value twice, from set or USING; keep one", name))
+		default:
+			r.set[name] = pair.Value
+		}
+	}
+	for _, name := range slices.Concat(names, database.Names(r.input.Columns)) {
+		if strings.HasPrefix(strings.ToLower(name), database.ReservedPrefix) {
+			problems = append(problems, r.step.Table.Errorf("the column name %q starts with %s, which refit keeps for itself; rename it", name, database.ReservedPrefix))
+			break
+		}
+	}
+	return errors.Join(problems...)
+}
+
+// computes reports whether a column's value comes from an expression.
+func (r *reshaping) computes(column database.Column) bool {
+	_, set := r.set[column.Name]
+	return set || r.altered.Using[column.Name] != nil || column.Generated != ""
+}
+
+// stages returns one stage over the input, then one for each column whose
+// value the server would derive from other new columns.
+func (r *reshaping) stages(ctx context.Context, last bool) ([]engine.Stage, error) {
+	first := engine.Stage{Alias: r.alias}
+	var problems []error
+	if r.step.Where.Value != "" {
+		where, err := r.condition(ctx, r.step.Where)
+		first.Where, problems = &where, append(problems, err)
+	}
+	var derived []database.Column
+	for _, column := range r.altered.Table.Columns {
+		if r.derivation(column) != nil {
+			derived = append(derived, column)
+			continue
+		}
+		value, err := r.valueOf(ctx, column)
+		first.Outputs, problems = append(first.Outputs, engine.Output{Name: column.Name, Value: value}), append(problems, err)
+	}
+	for last && len(derived) > 0 && derived[len(derived)-1].Generated != "" { // the shadow computes those
+		derived = derived[:len(derived)-1]
+	}
+
+	stages := []engine.Stage{first}
+	for _, column := range derived {
+		known := database.Map(stages[len(stages)-1].Outputs, func(o engine.Output) database.Column { return o.Type.As(o.Name) })
+		value, err := r.typed(ctx, r.derivation(column), column, known)
+		outputs := database.Map(known, func(c database.Column) engine.Output { return engine.Output{Name: c.Name, Value: r.passed(c, c)} })
+		stages = append(stages, engine.Stage{Alias: r.alias, Outputs: append(outputs, engine.Output{Name: column.Name, Value: value})})
+		problems = append(problems, err)
+	}
+	return stages, errors.Join(problems...)
+}
+
+// derivation is the expression of a generated column, or the default of a new
+// column if that reads other columns. For any other column it is nil.
+func (r *reshaping) derivation(column database.Column) sqltext.Tokens {
+	_, kept := r.ddl.inputs[column.Name]
+	expr, _ := r.SQL.Syntax().Lex(cmp.Or(column.Generated, column.Default))
+	readsColumns := slices.ContainsFunc(expr, func(t sqltext.Token) bool {
+		_, known := r.altered.Table.Column(t.Value)
+		return known && t.Kind == sqltext.Quoted
+	})
+	if column.Generated != "" || (!kept && !r.computes(column) && readsColumns) {
+		return expr
+	}
+	return nil
+}
+
+// valueOf gives a column what the server's own ALTER would, unless the step sets it.
+func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine.Value, error) {
+	if text, set := r.set[column.Name]; set {
+		return r.expression(ctx, text, column)
+	}
+	if using := r.altered.Using[column.Name]; using != nil {
+		return r.using(ctx, using, column)
+	}
+	if from, kept := r.ddl.inputs[column.Name]; kept {
+		return r.passed(from, column), nil
+	}
+	switch {
+	case column.Numbered:
+		value := engine.Value{SQL: "NULL", Type: column.As(column.Name), Once: r.once(nil)}
+		value.Type.Numbered = true
+		return value, nil
+	case column.Default == "" && column.NotNull:
+		return engine.Value{}, r.step.Table.Errorf("the new column %q is NOT NULL and has no value; give it a DEFAULT, or an expression under set", column.Name)
+	}
+	expr, _ := r.SQL.Syntax().Lex(cmp.Or(column.Default, "NULL"))
+	return r.typed(ctx, expr, column, nil)
+}
+
+// passed is an input column's value in the type of an output.
+func (r *reshaping) passed(from, to database.Column) engine.Value {
+	value := engine.Value{SQL: r.SQL.Ident(from.Name), Type: to.As(to.Name)}
+	if cast, exact := r.SQL.Cast(value.SQL, to); !from.SameType(to) && (exact || r.SQL.Preserves(from, to)) {
+		value.SQL = cast
+	} else {
+		value.Loose = !from.SameType(to)
+	}
+	return value
+}
