@@ -48,6 +48,9 @@ type Table struct {
 	name   database.Name
 }
 
+// Name is the Temp Table's own name.
+func (t Table) Name() database.Name { return t.name }
+
 func (t Table) layout() database.Layout {
 	layout := t.source.Layout(t.name)
 	layout.Columns = append(layout.Columns, t.sql.Own(operationColumn, database.OwnLabel),

@@ -1,0 +1,98 @@
+// Command refit changes the schema of a live PostgreSQL, MySQL or MariaDB database.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/flowcontrol"
+)
+
+const (
+	exitFailed  = 1
+	exitRefused = 2
+)
+
+// failure is an error of a command that got as far as its database.
+type failure struct{ error }
+
+func main() {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(96 << 20) // collects sooner when rows are large
+	}
+	ctx, cancel := context.WithCancelCause(context.Background())
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	go func() {
+		<-signals
+		signal.Stop(signals) // a second one kills
+		cancel(errors.New("interrupted"))
+	}()
+
+	screen := newScreen(os.Stderr)
+	root := &cobra.Command{
+		Use:           "refit",
+		Short:         "Change the schema of a live PostgreSQL, MySQL or MariaDB database",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+		RunE: func(*cobra.Command, []string) error {
+			return errors.New("name a command, such as: refit plan orders.yaml")
+		},
+	}
+	cobra.EnableCommandSorting = false
+	root.AddCommand(planCommand(screen), runCommand(screen), statusCommand(screen), cutoverCommand(screen),
+		pauseCommand(screen), resumeCommand(screen), abortCommand(screen), cleanupCommand(screen))
+
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return
+	}
+	_, refused := errors.AsType[*flowcontrol.Refusal](err)
+	failed, reached := errors.AsType[failure](err)
+	switch {
+	case refused:
+		screen.fail(err)
+		os.Exit(exitRefused)
+	case reached:
+		screen.fail(failed.error)
+		os.Exit(exitFailed)
+	default:
+		screen.fail(fmt.Errorf("%w\nsee %s --help", err, command.CommandPath()))
+		os.Exit(exitRefused)
+	}
+}
+
+// verb completes a command that takes one migration file.
+func verb(screen *screen, command *cobra.Command, work func(context.Context, *flowcontrol.Migration, *config.Migration) error) *cobra.Command {
+	command.Args = func(command *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s takes one migration file", command.CommandPath())
+		}
+		return nil
+	}
+	command.RunE = func(command *cobra.Command, args []string) error {
+		file, err := config.Load(args[0])
+		if err != nil {
+			return &flowcontrol.Refusal{Err: err}
+		}
+		migration, err := flowcontrol.Open(command.Context(), file, screen.log)
+		if err != nil {
+			return err
+		}
+		defer migration.Close()
+		err = work(command.Context(), migration, file)
+		if _, refused := errors.AsType[*flowcontrol.Refusal](err); err == nil || refused {
+			return err
+		}
+		return failure{err}
+	}
+	return command
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/flowcontrol"
+)
+
+func planCommand(screen *screen) *cobra.Command {
+	return verb(screen, &cobra.Command{
+		Use:     "plan FILE",
+		Short:   "Show what a migration would do, or why it would be refused",
+		Example: "  refit plan orders.yaml",
+	}, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
+		plan, phase, err := m.Plan(ctx)
+		if err != nil {
+			return err
+		}
+		when := "as soon as the last changes fit in the budget"
+		if file.Cutover.Manual {
+			when = "after refit cutover"
+		}
+		say("Migration: %s (%s)", file.Name, phase)
+		say("Method:    copy to shadow tables, redo changes from the log, verify, swap")
+		say("Rows:      about %s", count(plan.Rows))
+		say("Disk:      about %s more until cleanup, and as much again in the log", size(plan.Bytes))
+		say("Cutover:   %s, pausing for at most %s", when, file.Cutover.Budget)
+		for n, shadow := range plan.Swap.Shadows {
+			say("\n%s becomes:\n\n  %s\n", shadow.Origin, strings.ReplaceAll(shadow.DDL, "\n", "\n  "))
+			for _, fate := range plan.Fates[n] {
+				say("  %s", fate)
+			}
+		}
+		if len(plan.Warnings) > 0 {
+			say("\nWarnings:\n  - %s", strings.Join(plan.Warnings, "\n  - "))
+		}
+		return nil
+	})
+}

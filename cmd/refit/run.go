@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/flowcontrol"
+	"github.com/refit-db/refit/internal/database"
+)
+
+func runCommand(screen *screen) *cobra.Command {
+	const mostCopiers = 32
+	var options flowcontrol.Options
+	command := &cobra.Command{
+		Use:     "run FILE",
+		Short:   "Run a migration until it is done, or resume it",
+		Example: "  refit run orders.yaml\n  refit run orders.yaml --copiers 4",
+		PreRunE: func(command *cobra.Command, _ []string) error {
+			if options.Copiers < 1 || options.Copiers > mostCopiers {
+				return fmt.Errorf("--copiers must be from 1 to %d", mostCopiers)
+			}
+			if command.Flags().Changed("budget") && options.Budget < config.MinBudget {
+				return fmt.Errorf("--budget must be at least %s", config.MinBudget)
+			}
+			return nil
+		},
+	}
+	command.Flags().IntVar(&options.Copiers, "copiers", 2, "connections that copy chunks side by side")
+	command.Flags().DurationVar(&options.Budget, "budget", 0, "longest pause for this run, instead of the file's cutover.budget")
+	return verb(screen, command, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
+		stop := showProgress(ctx, screen, m)
+		outcome, err := m.Run(ctx, options)
+		switch stop(); {
+		case err != nil:
+			return err
+		case outcome.AlreadyDone:
+			say("%s is already done.", outcome.Name)
+			sayAftermath(outcome.Status, file.Path)
+		default:
+			sayDone(outcome.Status, file.Path)
+		}
+		for _, alarm := range outcome.Alarms {
+			screen.log.Error().Str("migration", outcome.Name).Msg(alarm)
+		}
+		return nil
+	})
+}
+
+// showProgress keeps the screen current until stop is called.
+func showProgress(ctx context.Context, screen *screen, m *flowcontrol.Migration) (stop func()) {
+	interval := 2 * time.Second
+	if screen.terminal {
+		interval = 300 * time.Millisecond
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	var showing sync.WaitGroup
+	showing.Go(func() {
+		for database.Sleep(ctx, interval) == nil {
+			if status, err := m.Status(ctx); err == nil {
+				screen.show(status)
+			}
+		}
+	})
+	return func() {
+		cancel()
+		showing.Wait()
+		screen.clear()
+	}
+}

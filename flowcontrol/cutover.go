@@ -1,0 +1,113 @@
+package flowcontrol
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// cutOver makes one attempt at the swap, and returns nil only if it happened.
+func (s *steering) cutOver(ctx context.Context) error {
+	drain, wait := s.converter.Drainer(ctx)
+	paused, err := s.server.Swapper.Swap(ctx, s.swap, database.Attempt{Pool: s.guarded.Pool, Budget: s.options.Budget, CatchUp: s.closeIn, Drain: drain})
+	wait()
+	if _, yielded := errors.AsType[*database.Yield](err); err != nil && !yielded {
+		settling, cancel := database.Afterwards(ctx)
+		defer cancel()
+		swapped, unsettled := s.server.Swapper.Settle(settling, s.swap)
+		if unsettled != nil {
+			return fmt.Errorf("%w\nwhether the swap happened is unknown (%w); refit run finds out", err, unsettled)
+		}
+		if !swapped {
+			return errors.Join(err, s.enter(ctx, Ready, ""))
+		}
+		paused, err = s.options.Budget, nil
+	}
+	if err != nil {
+		return err
+	}
+	s.log.Info().Dur("paused", paused).Msg("swapped")
+	return s.write(ctx, func(r *record) { r.waiting, r.Totals.PauseSeconds = "", paused.Seconds() })
+}
+
+// closeIn catches up for as long as that pays, and applies the rule to the
+// figures of the last moment.
+func (s *steering) closeIn(ctx context.Context) error {
+	const rounds = 5
+	for range rounds {
+		start := time.Now()
+		if err := s.converter.CatchUp(ctx); err != nil {
+			return err
+		}
+		if time.Since(start) < s.options.Budget/10 {
+			break
+		}
+	}
+	if err := s.buffer.Mark(ctx); err != nil {
+		return err
+	}
+	backlog, bad, err := s.measure(ctx)
+	switch asked := s.current(); {
+	case err != nil:
+		return err
+	case bad > 0:
+		return &database.Yield{Reason: "a bad row came with the last changes"}
+	case asked.paused:
+		return &database.Yield{Reason: "it was paused"}
+	case !backlog.Fits(s.options.Budget):
+		return &database.Yield{Reason: "the last changes would not fit in the budget"}
+	}
+	return nil
+}
+
+// finish does what follows a swap. Any part of it may be repeated.
+func (r *runner) finish(ctx context.Context) error {
+	swap := r.current().Plan.Swap
+	var broken []string
+	err := r.persist(ctx, r.options.Budget, func() (err error) {
+		broken, err = r.server.Swapper.Finish(ctx, swap, r.options.Budget)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if !r.current().Audited {
+		alarms, err := r.audit(ctx)
+		if err != nil {
+			return err
+		}
+		if err := r.write(ctx, func(r *record) { r.Audited, r.Alarms = true, alarms }); err != nil {
+			return err
+		}
+	}
+	if err := r.detach(ctx); err != nil {
+		return err
+	}
+	totals := r.totals(ctx)
+	return r.write(ctx, func(r *record) {
+		r.phase, r.waiting, r.Totals, r.Alarms = Done, "", totals, append(r.Alarms, broken...)
+	})
+}
+
+// audit reads the log past the swap. The drain left the Temp Tables empty, so
+// an entry now is a write that the new tables lack.
+func (r *runner) audit(ctx context.Context) (alarms []string, err error) {
+	err = r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error {
+		if err := p.buffer.Mark(ctx); err != nil {
+			return err
+		}
+		counts, err := p.buffer.Count(ctx)
+		if late := counts.Pending + counts.Bad; late > 0 {
+			alarms = append(alarms, fmt.Sprintf("%d rows of the retired tables were written after the last drain; their images are in %s and the tables beside it",
+				late, p.buffer.Table(0).Name()))
+		}
+		return err
+	})
+	if hopeless(err) {
+		return []string{"the log could not be checked for late writes: " + err.Error()}, nil
+	}
+	return alarms, err
+}

@@ -1,0 +1,140 @@
+package flowcontrol
+
+import "time"
+
+// Phase is where a migration stands.
+type Phase string
+
+// The phases.
+const (
+	New         Phase = "new"
+	Preparing   Phase = "preparing"
+	Copying     Phase = "copying"
+	CatchingUp  Phase = "catching_up"
+	Blocked     Phase = "blocked"
+	Verifying   Phase = "verifying"
+	Ready       Phase = "ready"
+	CuttingOver Phase = "cutting_over"
+	Done        Phase = "done"
+	Aborted     Phase = "aborted"
+)
+
+// Active reports whether a migration has begun and not ended.
+func (p Phase) Active() bool { return p != New && p != Done && p != Aborted }
+
+// What a migration can be waiting for, besides a lock.
+const (
+	waitPaused  = "paused; refit resume goes on"
+	waitBadRows = "bad rows; mend or delete them in the live table, and the migration goes on"
+	waitAllowed = "refit cutover"
+	waitLosing  = "redo cannot keep up with the writes; wait for a quieter time, or resume with a greater --budget"
+)
+
+// Backlog is the terms of the cutover rule.
+type Backlog struct {
+	Entries int64         // pending in the Temp Tables
+	Lag     time.Duration // of the unread log
+	Cost    time.Duration // X
+}
+
+// Changes is N. The unread log counts as the changes that would take as long.
+func (b Backlog) Changes() int64 { return b.Entries + int64(b.Lag/max(b.Cost, 1)) }
+
+// Fits is the rule N·X<T.
+func (b Backlog) Fits(budget time.Duration) bool {
+	return float64(b.Changes())*b.Cost.Seconds() < budget.Seconds()
+}
+
+// situation is all that the next step depends on.
+type situation struct {
+	phase   Phase
+	backlog Backlog
+	budget  time.Duration
+	bad     int64
+	losing  bool
+
+	copied, verified bool
+	paused, allowed  bool
+	abortOnBad       bool
+
+	now, notBefore time.Time // the second is the back-off after a lock was not granted
+	obstacle       string    // why it was not
+}
+
+type action int
+
+const (
+	idle action = iota
+	giveUp
+	copyRows
+	redo     // as fast as it can
+	keepUp   // a redo, then a rest
+	retryBad // as keepUp, with the bad rows too
+	verify
+	swap
+)
+
+type decision struct {
+	action  action
+	phase   Phase
+	waiting string
+}
+
+// decide is the phase machine between preparing and the swap.
+func decide(s situation) decision {
+	switch {
+	case s.bad > 0 && s.abortOnBad:
+		return decision{giveUp, Blocked, ""}
+	case s.paused:
+		return decision{idle, s.phase, waitPaused}
+	case !s.copied:
+		return decision{copyRows, Copying, ""}
+	case s.bad > 0:
+		return decision{retryBad, Blocked, waitBadRows}
+	case !s.backlog.Fits(s.budget) && s.losing:
+		return decision{redo, CatchingUp, waitLosing}
+	case !s.backlog.Fits(s.budget):
+		return decision{redo, CatchingUp, ""}
+	case !s.verified && s.now.Before(s.notBefore):
+		return decision{keepUp, Verifying, s.obstacle}
+	case !s.verified:
+		return decision{verify, Verifying, s.obstacle}
+	case !s.allowed:
+		return decision{keepUp, Ready, waitAllowed}
+	case s.now.Before(s.notBefore):
+		return decision{keepUp, Ready, s.obstacle}
+	default:
+		return decision{swap, CuttingOver, s.obstacle}
+	}
+}
+
+// backOff is the rest after the nth attempt in a row that had to let go. Each
+// may have paused the application, so they must not follow closely.
+func backOff(budget time.Duration, failures int) time.Duration {
+	return max(2*budget, min(budget<<min(failures, 8), 5*time.Second))
+}
+
+// trend tells whether the redo is gaining on the writes.
+type trend struct {
+	since   time.Time
+	changes int64
+	losing  bool
+}
+
+func (t *trend) observe(now time.Time, b Backlog, budget time.Duration) (losing bool) {
+	const window = 3 * time.Second
+	switch n := b.Changes(); {
+	case b.Fits(budget):
+		*t = trend{}
+	case t.since.IsZero():
+		*t = trend{since: now, changes: n}
+	case now.Sub(t.since) >= window:
+		// Once losing, it takes a clear gain to say otherwise.
+		gaining := n < t.changes-t.changes/100 && (!t.losing || n < t.changes-t.changes/10)
+		if !gaining || !t.losing {
+			t.changes = n
+		}
+		t.since, t.losing = now, !gaining
+	}
+	return t.losing
+}

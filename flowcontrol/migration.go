@@ -1,0 +1,117 @@
+// Package flowcontrol runs a migration: it owns the journal, decides what
+// happens next, and cuts over when N·X<T. The whole life of a migration is in
+// runner.run and decide.
+package flowcontrol
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+
+	"github.com/rs/zerolog"
+
+	"github.com/refit-db/refit/capture"
+	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/dial"
+	"github.com/refit-db/refit/mapconvert"
+)
+
+// Refusal is an error that came before anything was changed.
+type Refusal struct{ Err error }
+
+func (r *Refusal) Error() string { return r.Err.Error() }
+func (r *Refusal) Unwrap() error { return r.Err }
+
+func refuse(format string, args ...any) error { return &Refusal{fmt.Errorf(format, args...)} }
+
+// Migration is a migration file and its database. Its methods are refit's commands.
+type Migration struct {
+	file    *config.Migration
+	server  *database.Server
+	journal journal
+	log     zerolog.Logger
+}
+
+// Open connects to a file's database.
+func Open(ctx context.Context, file *config.Migration, log zerolog.Logger) (*Migration, error) {
+	server, err := dial.Open(ctx, file.Database.Value)
+	if err != nil {
+		return nil, &Refusal{file.Database.Errorf("%w", err)}
+	}
+	return &Migration{file: file, server: server, journal: journal{server}, log: log.With().Str("migration", file.Name).Logger()}, nil
+}
+
+// Close ends the connections.
+func (m *Migration) Close() error { return m.server.Close() }
+
+// Plan returns what Run would do, or refuses as Run would. Once a migration has
+// begun, that is the plan in its journal.
+func (m *Migration) Plan(ctx context.Context) (mapconvert.Plan, Phase, error) {
+	r, err := m.journal.load(ctx, m.file.Name)
+	if err != nil {
+		return mapconvert.Plan{}, New, err
+	}
+	if r.phase != New && r.phase != Aborted {
+		return r.Plan, r.phase, m.unedited(r)
+	}
+	plan, err := m.rehearse(ctx)
+	return plan, New, err
+}
+
+func (m *Migration) rehearse(ctx context.Context) (mapconvert.Plan, error) {
+	id := make([]byte, 6)
+	_, _ = rand.Read(id) // never fails
+	plan, err := mapconvert.Rehearse(ctx, m.server, m.file, hex.EncodeToString(id))
+	if err != nil {
+		return plan, &Refusal{err}
+	}
+	return plan, m.unrivalled(ctx, plan)
+}
+
+// unrivalled refuses a plan that shares a table with a migration under way.
+func (m *Migration) unrivalled(ctx context.Context, plan mapconvert.Plan) error {
+	others, err := m.journal.active(ctx)
+	ours := tablesOf(plan)
+	for _, other := range others {
+		for name := range tablesOf(other.Plan) {
+			if ours[name] && other.name != m.file.Name {
+				return refuse("%s is part of migration %q, which is %s; finish or abort that one first", name, other.name, other.phase)
+			}
+		}
+	}
+	return err
+}
+
+func tablesOf(plan mapconvert.Plan) map[database.Name]bool {
+	names := map[database.Name]bool{}
+	for _, source := range plan.Swap.Sources {
+		names[source.Name] = true
+	}
+	for _, shadow := range plan.Swap.Shadows {
+		names[shadow.Final] = true
+	}
+	return names
+}
+
+// unedited refuses a file that no longer says what was begun.
+func (m *Migration) unedited(r record) error {
+	fingerprint, err := m.file.Fingerprint()
+	switch {
+	case err != nil || fingerprint == r.Fingerprint:
+		return err
+	case r.phase == Done:
+		return refuse("%s has changed since migration %q was done; for a new migration, give it a new name", m.file.Path, r.name)
+	default:
+		return refuse("%s has changed since migration %q began; put it back as it was, or run refit abort and start again (run --budget changes T without an edit)", m.file.Path, r.name)
+	}
+}
+
+// hopeless reports whether an error means that the shadows can never be swapped in.
+func hopeless(err error) bool {
+	_, mismatch := errors.AsType[*mapconvert.Mismatch](err)
+	_, broken := errors.AsType[*capture.Broken](err)
+	return mismatch || broken
+}

@@ -1,0 +1,74 @@
+package flowcontrol
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/refit-db/refit/buffer"
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/mapconvert"
+)
+
+// pipeline is a migration with capture running.
+type pipeline struct {
+	*runner
+	guarded   *database.Server
+	swap      database.Swap
+	buffer    *buffer.Buffer
+	converter *mapconvert.Converter
+	orphans   atomic.Pointer[[]buffer.BadRow]
+}
+
+// withPipeline runs work while the log fills the buffer. If that fails, work's
+// context ends.
+func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *pipeline) error) error {
+	guarded, epoch, err := r.takeOver(ctx)
+	if err != nil {
+		return err
+	}
+	plan := r.current().Plan
+	p := &pipeline{runner: r, guarded: guarded, swap: plan.Swap, buffer: buffer.New(guarded, plan.Swap, epoch)}
+	p.orphans.Store(new([]buffer.BadRow))
+	if p.converter, err = mapconvert.New(guarded, plan, p.buffer); err != nil {
+		return err
+	}
+	log, err := r.openLog()
+	if err != nil {
+		return err
+	}
+
+	var background sync.WaitGroup
+	defer background.Wait()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	background.Go(func() {
+		cancel(p.buffer.Follow(ctx, log, func(err error) { r.log.Warn().Err(err).Msg("lost the log; reading again from the checkpoint") }))
+	})
+	background.Go(func() { p.buffer.Pulse(ctx) })
+	background.Go(func() {
+		for p.publish(ctx); database.Sleep(ctx, 500*time.Millisecond) == nil; {
+			p.publish(ctx)
+		}
+	})
+	if err = work(ctx, p); err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// publish tells status what only the runner knows. A failure leaves the last report standing.
+func (p *pipeline) publish(ctx context.Context) {
+	r := report{SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(), Orphans: *p.orphans.Load()}
+	if lag := p.buffer.Lag(); lag > time.Second { // less is a marker's own way there and back
+		r.Unread = Backlog{Lag: lag, Cost: p.converter.Cost()}.Changes()
+	}
+	_ = desk{p.server, p.swap.Workspace}.publish(ctx, r)
+}
+
+// measure returns the backlog and the number of bad rows.
+func (p *pipeline) measure(ctx context.Context) (Backlog, int64, error) {
+	counts, err := p.buffer.Count(ctx)
+	return Backlog{Entries: counts.Pending, Lag: p.buffer.Lag(), Cost: p.converter.Cost()}, counts.Bad, err
+}

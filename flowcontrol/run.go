@@ -1,0 +1,133 @@
+package flowcontrol
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// Options are the settings of one run that are not part of the file.
+type Options struct {
+	Copiers int
+	// Budget, if set, stands in for the file's.
+	Budget time.Duration
+}
+
+// Outcome is how a run ended well.
+type Outcome struct {
+	Status
+	AlreadyDone bool
+}
+
+var errAbortRequested = errors.New("refit abort was run")
+
+// Run runs or resumes the migration until it is done.
+func (m *Migration) Run(ctx context.Context, options Options) (Outcome, error) {
+	o, owning, err := m.own(ctx, 3*time.Second)
+	if errors.Is(err, errOwned) {
+		return Outcome{}, refuse("another refit is running migration %q; see refit status. If its host has died, the server lets go within %s", m.file.Name, database.SessionTimeout)
+	}
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer o.release()
+	options.Budget = cmp.Or(options.Budget, m.file.Cutover.Budget)
+	r := &runner{owner: o, options: options}
+	alreadyDone := o.current().phase == Done
+	if err := r.run(owning); err != nil {
+		return Outcome{}, err
+	}
+	status, err := m.Status(ctx)
+	return Outcome{status, alreadyDone}, err
+}
+
+type runner struct {
+	*owner
+	options Options
+}
+
+// run is the life of a migration.
+func (r *runner) run(ctx context.Context) error {
+	found := r.current()
+	if found.phase == New || found.phase == Aborted {
+		if err := r.admit(ctx); err != nil {
+			return err
+		}
+	} else if err := r.unedited(found); err != nil || found.phase == Done {
+		return err
+	}
+	if found.phase != Aborted && found.Failure != "" && !found.abort {
+		return r.fail(ctx, errors.New(found.Failure))
+	}
+
+	err := r.untilAborted(ctx, r.reachSwap)
+	if _, bad := errors.AsType[*badRowsError](err); bad || errors.Is(err, errAbortRequested) || (err != nil && ctx.Err() == nil && r.current().phase == Preparing) {
+		if aborted := r.abort(ctx, err); !errors.Is(aborted, errSwapped) {
+			return errors.Join(fmt.Errorf("aborted: %w", err), aborted)
+		}
+		err = nil // too late
+	}
+	if err == nil {
+		err = r.finish(ctx)
+	}
+	switch {
+	case err == nil:
+		return nil
+	case hopeless(err):
+		return r.fail(ctx, err)
+	case ctx.Err() != nil:
+		err = context.Cause(ctx)
+	}
+	return fmt.Errorf("%w\nstopped while %s; refit run resumes, and refit abort gives up", err, r.current().phase)
+}
+
+// reachSwap returns nil once the swap has happened, in this run or an earlier one.
+func (r *runner) reachSwap(ctx context.Context) error {
+	if r.current().phase == Preparing {
+		if err := r.prepare(ctx); err != nil {
+			return err
+		}
+	}
+	if err := r.fence(ctx); err != nil {
+		return err
+	}
+	if swapped, err := r.server.Swapper.Settle(ctx, r.current().Plan.Swap); swapped || err != nil {
+		return err
+	}
+	return r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error { return p.steer(ctx) })
+}
+
+// untilAborted stops work when somebody asks for an abort.
+func (r *runner) untilAborted(ctx context.Context, work func(context.Context) error) error {
+	if r.current().abort {
+		return errAbortRequested
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	go func() {
+		for database.Sleep(ctx, 50*time.Millisecond) == nil {
+			if r.current().abort {
+				cancel(errAbortRequested)
+			}
+		}
+	}()
+	err := work(ctx)
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// fail journals that the shadows must never be swapped in. They stay, to be
+// looked at; the log is let go, so that it does not fill the server's disk.
+func (r *runner) fail(ctx context.Context, cause error) error {
+	err := r.write(ctx, func(r *record) { r.phase, r.waiting, r.Failure = Blocked, "refit abort", cause.Error() })
+	if err == nil {
+		err = r.detach(ctx)
+	}
+	return errors.Join(fmt.Errorf("%w\nnothing was swapped, and this migration never will be; run refit abort, then start it again", cause), err)
+}

@@ -1,0 +1,109 @@
+package flowcontrol
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+
+	"github.com/refit-db/refit/buffer"
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/mapconvert"
+)
+
+// listedBadRows bounds Status.BadRows, for each table.
+const listedBadRows = 1000
+
+// Status is a migration's progress. Its JSON form is part of refit's interface.
+type Status struct {
+	Name            string `json:"name"`
+	Phase           Phase  `json:"phase"`
+	RowsCopied      int64  `json:"rows_copied"`
+	RowsTotal       int64  `json:"rows_total"`
+	ChangesCaptured int64  `json:"changes_captured"`
+	// N, X and T.
+	Pending          int64   `json:"pending"`
+	SecondsPerChange float64 `json:"seconds_per_change"`
+	BudgetSeconds    float64 `json:"budget_seconds"`
+
+	BadRows     []buffer.BadRow `json:"bad_rows"`
+	BadRowCount int64           `json:"bad_row_count"`
+
+	Running      bool     `json:"running"`
+	Paused       bool     `json:"paused"`
+	KeepingUp    bool     `json:"keeping_up"`
+	Waiting      string   `json:"waiting,omitempty"`
+	Failure      string   `json:"failure,omitempty"`
+	Alarms       []string `json:"alarms,omitempty"`
+	PauseSeconds float64  `json:"pause_seconds,omitempty"`
+	// Retired lists the old tables, from the swap until the cleanup.
+	Retired []string `json:"retired,omitempty"`
+}
+
+// Status reads the progress from the database, whoever runs the migration.
+func (m *Migration) Status(ctx context.Context) (Status, error) {
+	r, err := m.journal.load(ctx, m.file.Name)
+	if err != nil {
+		return Status{}, err
+	}
+	if r.phase == New {
+		r.Totals.BudgetSeconds = m.file.Cutover.Budget.Seconds()
+	}
+	t, pending, err := m.progress(ctx, r)
+	if err != nil {
+		return Status{}, err
+	}
+	s := Status{
+		Name: r.name, Phase: r.phase, RowsCopied: t.RowsCopied, RowsTotal: max(r.Plan.Rows, t.RowsCopied), ChangesCaptured: t.ChangesCaptured,
+		Pending: pending, SecondsPerChange: t.SecondsPerChange, BudgetSeconds: t.BudgetSeconds,
+		BadRows: append([]buffer.BadRow{}, t.BadRows...), BadRowCount: t.BadRowCount,
+		Paused: r.paused && r.phase.Active(), KeepingUp: r.waiting != waitLosing,
+		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds,
+	}
+	if r.Copied {
+		s.RowsTotal = s.RowsCopied
+	}
+	if r.phase == Done && !r.Cleaned {
+		s.Retired = database.Map(r.Plan.Swap.Sources, func(s database.Source) string { return s.Retired.String() })
+	}
+	if r.phase.Active() {
+		if s.Running, err = m.server.Locks.Claimed(ctx, m.lockName()); !s.Running && r.Failure == "" {
+			s.Waiting = "a runner; refit run resumes"
+		}
+	}
+	return s, err
+}
+
+// progress reads the workspace. Where that is not there, it returns what the journal has kept.
+func (m *Migration) progress(ctx context.Context, r record) (t totals, pending int64, err error) {
+	if t = r.Totals; !r.phase.Active() || r.phase == Preparing {
+		return t, 0, nil
+	}
+	w, temp := r.Plan.Swap.Workspace, buffer.New(m.server, r.Plan.Swap, 0)
+	report, reportErr := desk{m.server, w}.read(ctx)
+	counts, countErr := temp.Count(ctx)
+	t.RowsCopied, err = mapconvert.RowsCopied(ctx, m.server, w)
+	if t.BadRows = nil; err == nil && counts.Bad > 0 {
+		t.BadRows, err = temp.BadRows(ctx, listedBadRows)
+	}
+	if err = errors.Join(reportErr, countErr, err); database.FaultOf(err) == database.FaultMissing || errors.Is(err, sql.ErrNoRows) {
+		return r.Totals, 0, nil
+	}
+	t.ChangesCaptured, t.SecondsPerChange = counts.Captured, report.SecondsPerChange
+	if report.BudgetSeconds > 0 {
+		t.BudgetSeconds = report.BudgetSeconds
+	}
+	t.BadRows, t.BadRowCount = append(t.BadRows, report.Orphans...), counts.Bad+int64(len(report.Orphans))
+	return t, counts.Pending + report.Unread, err
+}
+
+// totals is what the journal keeps when the workspace goes.
+func (o *owner) totals(ctx context.Context) totals {
+	const keptBadRows = 100
+	r := o.current()
+	t, _, err := o.progress(ctx, r)
+	if err != nil { // figures are no reason to fail
+		return r.Totals
+	}
+	t.BadRows = t.BadRows[:min(len(t.BadRows), keptBadRows)]
+	return t
+}

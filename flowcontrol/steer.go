@@ -1,0 +1,199 @@
+package flowcontrol
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/refit-db/refit/buffer"
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/mapconvert"
+)
+
+// rest is the pause between steps when there is nothing to hurry for.
+const rest = 50 * time.Millisecond
+
+// steering is what a run remembers between steps. None of it is journalled: a
+// resumed run verifies again.
+type steering struct {
+	*pipeline
+	trend  trend
+	marked bool // capture has passed the end of the copy
+
+	verification *mapconvert.Verification
+	began        time.Time // the verification
+	beganAllowed bool
+	trustedUntil time.Time
+
+	orphansAt time.Time // when to look for them again
+
+	failures  int // of attempts to lock, in a row
+	notBefore time.Time
+	obstacle  string
+}
+
+// steer does what decide says, until the swap has happened.
+func (p *pipeline) steer(ctx context.Context) error {
+	s := &steering{pipeline: p}
+	for {
+		now, err := s.look(ctx)
+		if err != nil {
+			return err
+		}
+		next := decide(now)
+		if err := s.enter(ctx, next.phase, next.waiting); err != nil {
+			return err
+		}
+		err = s.do(ctx, next.action, now)
+		if yield, ok := errors.AsType[*database.Yield](err); ok {
+			s.notBefore, s.obstacle = time.Now().Add(backOff(s.options.Budget, s.failures)), yield.Error()
+			s.failures++
+		} else if err != nil || next.action == swap {
+			return err
+		}
+	}
+}
+
+func (s *steering) look(ctx context.Context) (situation, error) {
+	backlog, bad, err := s.measure(ctx)
+	r, now := s.current(), time.Now()
+	allowed := r.allowed || !s.file.Cutover.Manual
+	if r.paused || !r.Copied || bad > 0 {
+		s.trend = trend{}
+	}
+	return situation{
+		phase: r.phase, backlog: backlog, budget: s.options.Budget, bad: bad + int64(len(*s.orphans.Load())),
+		losing: s.trend.observe(now, backlog, s.options.Budget),
+		copied: r.Copied, paused: r.paused, allowed: allowed, abortOnBad: s.file.AbortOnBadRows,
+		// Only a recent verification, begun after the cutover was allowed, is good for a swap.
+		verified: !s.trustedUntil.IsZero() && (!allowed || (s.beganAllowed && now.Before(s.trustedUntil))),
+		now:      now, notBefore: s.notBefore, obstacle: s.obstacle,
+	}, err
+}
+
+func (s *steering) do(ctx context.Context, a action, now situation) error {
+	switch a {
+	case idle:
+		return database.Sleep(ctx, 2*rest)
+	case giveUp:
+		return s.giveUp(ctx, now.bad)
+	case copyRows:
+		return s.copy(ctx)
+	case redo:
+		return s.redo(ctx, 0)
+	case keepUp:
+		return s.redo(ctx, rest)
+	case retryBad:
+		return s.retryBad(ctx)
+	case verify:
+		return s.verify(ctx, now.allowed)
+	default:
+		return s.cutOver(ctx)
+	}
+}
+
+func (s *steering) copy(ctx context.Context) error {
+	finished, err := s.converter.Copy(ctx, mapconvert.CopyOptions{
+		Copiers: s.options.Copiers,
+		Stop:    func(bad int64) bool { return s.current().paused || (bad > 0 && s.file.AbortOnBadRows) },
+	})
+	if err != nil || !finished {
+		return err
+	}
+	return s.write(ctx, func(r *record) { r.phase, r.Copied = CatchingUp, true })
+}
+
+// redo rests first, so that the backlog is at its least when it is measured.
+func (s *steering) redo(ctx context.Context, after time.Duration) error {
+	if !s.marked { // until then, an entry may be older than the row that was copied
+		if err := s.buffer.Mark(ctx); err != nil {
+			return err
+		}
+		s.marked = true
+	}
+	if s.buffer.Lag() >= s.options.Budget { // the log is what is behind, and spinning would slow it
+		after = rest
+	}
+	if err := database.Sleep(ctx, after); err != nil {
+		return err
+	}
+	return s.converter.Redo(ctx)
+}
+
+func (s *steering) retryBad(ctx context.Context) error {
+	if err := s.redo(ctx, rest); err != nil {
+		return err
+	}
+	if len(*s.orphans.Load()) > 0 && time.Now().After(s.orphansAt) {
+		if err := s.findOrphans(ctx); err != nil {
+			return err
+		}
+	}
+	return s.converter.RetryBad(ctx)
+}
+
+func (s *steering) findOrphans(ctx context.Context) error {
+	start := time.Now()
+	orphans, err := s.converter.Orphans(ctx)
+	if err != nil {
+		return err
+	}
+	if before := s.orphans.Swap(&orphans); len(*before)+len(orphans) > 0 {
+		s.publish(ctx)
+	}
+	s.orphansAt = time.Now().Add(max(500*time.Millisecond, 3*time.Since(start)))
+	return nil
+}
+
+func (s *steering) verify(ctx context.Context, allowed bool) error {
+	if s.verification == nil || s.beganAllowed != allowed {
+		s.verification, s.began, s.beganAllowed, s.trustedUntil = s.converter.Verify(s.options.Budget), time.Now(), allowed, time.Time{}
+	}
+	finished, err := s.verification.Step(ctx)
+	if err != nil {
+		return err
+	}
+	if s.failures, s.obstacle = 0, ""; !finished {
+		return s.redo(ctx, 0)
+	}
+	s.verification = nil
+	if err := s.findOrphans(ctx); err != nil {
+		return err
+	}
+	took := time.Since(s.began)
+	s.trustedUntil = time.Now().Add(max(time.Minute, 4*took))
+	s.log.Info().Dur("took", took).Msg("verified every row")
+	return s.redo(ctx, 0)
+}
+
+// badRowsError ends a migration that has on_bad_rows: abort.
+type badRowsError struct {
+	count int64
+	rows  []buffer.BadRow
+}
+
+func (e *badRowsError) Error() string {
+	text := fmt.Sprintf("on_bad_rows is abort, and refit has met %d:", e.count)
+	for _, row := range e.rows {
+		text += "\n  " + DescribeBadRow(row)
+	}
+	return text + "\nmend them in the live table, and run again"
+}
+
+// DescribeBadRow is one line for people.
+func DescribeBadRow(row buffer.BadRow) string {
+	key := database.List(slices.Sorted(maps.Keys(row.Key)), func(column string) string { return column + " = " + row.Key[column] })
+	return fmt.Sprintf("%s (%s): %s", row.Table, key, row.Reason)
+}
+
+func (s *steering) giveUp(ctx context.Context, count int64) error {
+	const shown = 10
+	rows, err := s.buffer.BadRows(ctx, shown)
+	if rows = append(rows, *s.orphans.Load()...); err != nil || len(rows) == 0 { // they were mended a moment ago
+		return err
+	}
+	return &badRowsError{count, rows[:min(len(rows), shown)]}
+}
