@@ -7,6 +7,8 @@ import (
 	"context"
 	"fmt"
 	"strconv"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -21,11 +23,14 @@ type Buffer struct {
 	tables []Table
 	turn   *semaphore.Weighted
 	marks  *marks
+
+	since    time.Time
+	captured atomic.Int64 // since then
 }
 
 // New touches no table. Each runner has a greater epoch than the one before.
 func New(server *database.Server, swap database.Swap, epoch int64) *Buffer {
-	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch)}
+	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch), since: time.Now()}
 	for n, source := range swap.Sources {
 		b.tables = append(b.tables, Table{sql: server.SQL, source: source.Table, name: swap.Workspace.Name("temp" + strconv.Itoa(n))})
 	}

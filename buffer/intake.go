@@ -97,6 +97,7 @@ func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Po
 	}
 	in.conn.Release()
 	in.turn.Release(1)
+	in.captured.Add(in.changes)
 	in.conn, in.changes, in.advanced = nil, 0, true
 	in.marks.arrive(commit.Marker, time.Now())
 	return in.position, nil

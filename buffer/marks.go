@@ -32,6 +32,15 @@ func (b *Buffer) Pulse(ctx context.Context) {
 // Lag is how far capture is behind the log.
 func (b *Buffer) Lag() time.Duration { return b.marks.lag(time.Now()) }
 
+// Unread estimates the changes that are still in the log, from the rate so far.
+func (b *Buffer) Unread() int64 {
+	lag := b.Lag()
+	if lag < time.Second { // that may be only a marker's own way
+		return 0
+	}
+	return int64(float64(b.captured.Load()) * lag.Seconds() / time.Since(b.since).Seconds())
+}
+
 // send commits synchronously, which also flushes the commits before it that did not.
 func (b *Buffer) send(ctx context.Context) (int64, error) {
 	n := b.marks.issue(time.Now())

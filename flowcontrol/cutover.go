@@ -75,11 +75,12 @@ func (r *runner) finish(ctx context.Context) error {
 		return err
 	}
 	if !r.current().Audited {
-		alarms, err := r.audit(ctx)
-		if err != nil {
-			return err
+		err := r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error { return p.audit(ctx) })
+		if hopeless(err) {
+			alarm := "the log could not be checked for late writes: " + err.Error()
+			err = r.write(ctx, func(r *record) { r.Audited, r.Alarms = true, []string{alarm} })
 		}
-		if err := r.write(ctx, func(r *record) { r.Audited, r.Alarms = true, alarms }); err != nil {
+		if err != nil {
 			return err
 		}
 	}
@@ -94,20 +95,18 @@ func (r *runner) finish(ctx context.Context) error {
 
 // audit reads the log past the swap. The drain left the Temp Tables empty, so
 // an entry now is a write that the new tables lack.
-func (r *runner) audit(ctx context.Context) (alarms []string, err error) {
-	err = r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error {
-		if err := p.buffer.Mark(ctx); err != nil {
-			return err
-		}
-		counts, err := p.buffer.Count(ctx)
-		if late := counts.Pending + counts.Bad; late > 0 {
-			alarms = append(alarms, fmt.Sprintf("%d rows of the retired tables were written after the last drain; their images are in %s and the tables beside it",
-				late, p.buffer.Table(0).Name()))
-		}
+func (p *pipeline) audit(ctx context.Context) error {
+	if err := p.buffer.Mark(ctx); err != nil {
 		return err
-	})
-	if hopeless(err) {
-		return []string{"the log could not be checked for late writes: " + err.Error()}, nil
 	}
-	return alarms, err
+	counts, err := p.buffer.Count(ctx)
+	if err != nil {
+		return err
+	}
+	var alarms []string
+	if late := counts.Pending + counts.Bad; late > 0 {
+		alarms = append(alarms, fmt.Sprintf("%d rows of the retired tables were written after the last drain; their images are in %s and the tables beside it",
+			late, p.buffer.Table(0).Name()))
+	}
+	return p.write(ctx, func(r *record) { r.Audited, r.Alarms = true, alarms })
 }

@@ -60,11 +60,10 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 
 // publish tells status what only the runner knows. A failure leaves the last report standing.
 func (p *pipeline) publish(ctx context.Context) {
-	r := report{SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(), Orphans: *p.orphans.Load()}
-	if lag := p.buffer.Lag(); lag > time.Second { // less is a marker's own way there and back
-		r.Unread = Backlog{Lag: lag, Cost: p.converter.Cost()}.Changes()
-	}
-	_ = desk{p.server, p.swap.Workspace}.publish(ctx, r)
+	_ = desk{p.server, p.swap.Workspace}.publish(ctx, report{
+		SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(),
+		Unread: p.buffer.Unread(), Orphans: *p.orphans.Load(),
+	})
 }
 
 // measure returns the backlog and the number of bad rows.

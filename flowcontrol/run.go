@@ -98,7 +98,13 @@ func (r *runner) reachSwap(ctx context.Context) error {
 	if swapped, err := r.server.Swapper.Settle(ctx, r.current().Plan.Swap); swapped || err != nil {
 		return err
 	}
-	return r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error { return p.steer(ctx) })
+	return r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error {
+		if err := p.steer(ctx); err != nil {
+			return err
+		}
+		_ = p.audit(ctx) // if it fails, finish tries again
+		return nil
+	})
 }
 
 // untilAborted stops work when somebody asks for an abort.

@@ -13,7 +13,7 @@ WITH rel AS (
   SELECT DISTINCT regexp_replace(pg_describe_object(d.classid, d.objid, 0), '^rule _RETURN on ', '') AS what
   FROM parts JOIN pg_depend d ON d.refclassid = parts.classid AND d.refobjid = parts.oid CROSS JOIN rel
   WHERE (d.classid, d.objid) NOT IN (SELECT * FROM parts) AND NOT CASE d.classid
-    WHEN 'pg_class'::regclass THEN EXISTS (SELECT FROM pg_class WHERE oid = d.objid AND relkind = 'S')
+    WHEN 'pg_class'::regclass THEN EXISTS (SELECT FROM pg_class WHERE oid = d.objid AND (relkind = 'S' OR relnamespace = 'pg_toast'::regnamespace))
     WHEN 'pg_attrdef'::regclass THEN EXISTS (SELECT FROM pg_attrdef WHERE oid = d.objid AND adrelid = rel.oid)
     WHEN 'pg_constraint'::regclass THEN EXISTS (SELECT FROM pg_constraint WHERE oid = d.objid AND conrelid = rel.oid AND confrelid <> rel.oid)
     WHEN 'pg_publication_rel'::regclass THEN true -- reported below

@@ -1,0 +1,30 @@
+DB ?= postgres
+GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+.PHONY: build demo test bench lint clean
+
+build:
+	go build -trimpath -o bin/refit ./cmd/refit
+
+demo: build
+	@scripts/install-servers $(DB)
+	@go run ./test/demo -db $(DB)
+
+test:
+	@scripts/install-servers
+	go test -count=1 -timeout 20m ./...
+
+bench:
+	@scripts/install-servers
+	go test -run '^$$' -bench . -benchtime 1x -timeout 60m ./test
+
+lint: bin/golangci-lint
+	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "Run gofmt -w on: $$unformatted"; exit 1; }
+	go vet ./...
+	bin/golangci-lint run ./...
+
+bin/golangci-lint:
+	GOBIN='$(CURDIR)/bin' go install $(GOLANGCI_LINT)
+
+clean:
+	rm -rf bin

@@ -1,0 +1,6 @@
+package rig
+
+import "syscall"
+
+// dieWithParent keeps a killed test from leaving processes behind.
+func dieWithParent(attributes *syscall.SysProcAttr) { attributes.Pdeathsig = syscall.SIGKILL }

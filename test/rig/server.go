@@ -1,0 +1,185 @@
+// Package rig starts throwaway database servers, and drives writers and the
+// refit binary against them. It shares no code with refit's own database
+// layer, so that it can serve as an oracle.
+package rig
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+// Kind is a kind of server.
+type Kind string
+
+// The kinds of server.
+const (
+	Postgres Kind = "postgres"
+	MariaDB  Kind = "mariadb"
+)
+
+// Server is a server on a loopback port, with its data in a temporary directory.
+type Server struct {
+	Kind Kind
+	Port int
+
+	dir       string
+	account   *syscall.Credential // to run as, if not the user's own
+	process   *exec.Cmd
+	exited    chan struct{}
+	databases atomic.Int64
+}
+
+// Start makes a server that is set up for refit, then applies the settings,
+// each "name=value".
+func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err error) {
+	s := &Server{Kind: kind}
+	if err := s.makeHome(); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			s.Stop()
+		}
+	}()
+	if s.Port, err = freePort(); err != nil {
+		return nil, err
+	}
+	install, serve := s.commands(settings)
+	setUp, err := s.command(install)
+	if err != nil {
+		return nil, err
+	}
+	if output, err := setUp.CombinedOutput(); err != nil {
+		return nil, fmt.Errorf("%s: %w\n%s", install[0], err, output)
+	}
+	if s.process, err = s.command(serve); err != nil {
+		return nil, err
+	}
+	return s, s.serve(ctx)
+}
+
+// makeHome picks another account for root, as which PostgreSQL will not run.
+func (s *Server) makeHome() (err error) {
+	if os.Geteuid() != 0 {
+		s.dir, err = os.MkdirTemp("", "refit-")
+		return err
+	}
+	nobody, err := user.Lookup("nobody")
+	if err != nil {
+		return err
+	}
+	uid, _ := strconv.Atoi(nobody.Uid)
+	gid, _ := strconv.Atoi(nobody.Gid)
+	s.account = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
+	if s.dir, err = os.MkdirTemp("/tmp", "refit-"); err != nil { // root's TMPDIR may be closed to others
+		return err
+	}
+	return os.Chown(s.dir, uid, gid)
+}
+
+func freePort() (int, error) {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return 0, err
+	}
+	defer listener.Close()
+	return listener.Addr().(*net.TCPAddr).Port, nil
+}
+
+func (s *Server) commands(settings []string) (install, serve []string) {
+	data, port := filepath.Join(s.dir, "data"), "port="+strconv.Itoa(s.Port)
+	if s.Kind == Postgres {
+		install = []string{"initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C", "--no-sync", data}
+		serve = []string{"postgres", "-D", data}
+		settings = append([]string{port, "listen_addresses=127.0.0.1", "unix_socket_directories=", "wal_level=logical",
+			"max_replication_slots=30", "max_wal_senders=30", "max_connections=200"}, settings...)
+	} else {
+		install = []string{"mariadb-install-db", "--no-defaults", "--datadir=" + data, "--auth-root-authentication-method=normal", "--skip-test-db"}
+		serve = []string{"mariadbd", "--no-defaults"}
+		settings = append([]string{port, "bind-address=127.0.0.1", "datadir=" + data, "socket=" + filepath.Join(s.dir, "socket"), "tmpdir=" + s.dir,
+			"log-bin=binlog", "binlog-format=ROW", "server-id=1", "character-set-server=utf8mb4", "log-bin-trust-function-creators=1"}, settings...)
+	}
+	for _, setting := range settings {
+		serve = append(serve, "--"+setting)
+	}
+	return install, serve
+}
+
+func (s *Server) command(args []string) (*exec.Cmd, error) {
+	path, err := locate(args[0])
+	if err != nil {
+		return nil, err
+	}
+	command := exec.Command(path, args[1:]...)
+	command.Dir = s.dir
+	command.Env = []string{"PATH=" + os.Getenv("PATH") + ":/usr/sbin", "HOME=" + s.dir, "LC_ALL=C"}
+	command.SysProcAttr = &syscall.SysProcAttr{Credential: s.account, Setpgid: true}
+	dieWithParent(command.SysProcAttr)
+	return command, nil
+}
+
+// locate looks on PATH, then where Debian puts servers.
+func locate(program string) (string, error) {
+	versions, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + program)
+	slices.Reverse(versions)
+	for _, candidate := range slices.Concat([]string{program}, versions, []string{"/usr/sbin/" + program}) {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path, nil
+		}
+	}
+	return "", fmt.Errorf("%s is not on PATH; run scripts/install-servers, or install PostgreSQL and MariaDB", program)
+}
+
+func (s *Server) serve(ctx context.Context) error {
+	log, err := os.Create(filepath.Join(s.dir, "log"))
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	s.process.Stdout, s.process.Stderr = log, log
+	if err := s.process.Start(); err != nil {
+		return err
+	}
+	s.exited = make(chan struct{})
+	go func() { _ = s.process.Wait(); close(s.exited) }()
+
+	admin, err := s.Connect("")
+	if err != nil {
+		return err
+	}
+	defer admin.Close()
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for admin.PingContext(ctx) != nil {
+		select {
+		case <-time.After(50 * time.Millisecond):
+			continue
+		case <-s.exited:
+		case <-ctx.Done():
+		}
+		output, err := os.ReadFile(log.Name())
+		return errors.Join(fmt.Errorf("%s did not start:\n%s", s.Kind, output), err)
+	}
+	return nil
+}
+
+// Stop ends the server and removes its data.
+func (s *Server) Stop() {
+	if s.exited != nil {
+		immediate := map[Kind]os.Signal{Postgres: syscall.SIGQUIT, MariaDB: syscall.SIGKILL}
+		_ = s.process.Process.Signal(immediate[s.Kind]) // it may have died already
+		<-s.exited
+	}
+	_ = os.RemoveAll(s.dir)
+}

@@ -1,0 +1,17 @@
+# Somebody else changes the table in mid-migration.
+setup:
+  - CREATE TABLE notes{} (id int PRIMARY KEY, body varchar(20), n int)
+  - INSERT INTO notes{} SELECT n, 'a', n FROM {1..300}
+migration: |
+  cutover: {when: manual}
+  steps: [{reshape: {table: notes, alter: [ADD extra int]}}]
+script:
+  - {run: true, await: ready}
+  - session: ["ALTER TABLE notes{} DROP n", "UPDATE notes{} SET body = NULL"]
+  - {ended: true, exit: 1, says: [changed]}
+  - {refit: cutover, exit: 1}
+  - {refit: run, exit: 1, says: [changed]}
+  - refit: abort
+aborted: true
+expect:
+  SELECT * FROM notes: SELECT * FROM notes_twin
