@@ -59,8 +59,8 @@ type Inspector interface {
 	// ToCompare lists what must run on the connection before Compare's transaction.
 	ToCompare() []string
 	// Compare evaluates the defining query over a table with the source's
-	// columns. It returns queries for the keys at which the shadow differs.
-	Compare(ctx context.Context, s database.Session, table database.Name, keys database.Filter) ([]string, error)
+	// columns. It has collect run queries for the keys at which the shadow differs.
+	Compare(ctx context.Context, s database.Session, table database.Name, keys database.Filter, collect func(query string) error) error
 	// Holding selects the keys that the source or the shadow has.
 	Holding(keys database.Filter) string
 	// Strays counts the rows of the shadow that belong to no key.

@@ -107,10 +107,10 @@ func (r *reshape) Clear(ctx context.Context, s database.Session, rows Rows) erro
 	if !r.Rekeyed {
 		return s.Exec(ctx, r.sql.DeleteMatched(r.shadow.Name, keys, matching(r.shadowKey(), r.keys())))
 	}
-	mapped := fmt.Sprintf("SELECT %s FROM (%s) AS batch JOIN %s AS k ON %s", strings.Join(r.newKeys(), ", "), keys,
+	became := fmt.Sprintf("SELECT %s FROM (%s) AS batch JOIN %s AS k ON %s", strings.Join(r.newKeys(), ", "), keys,
 		r.sql.Table(r.keyMap), database.Equal(database.Qualify("k", r.keys()), database.Qualify("batch", r.keys())))
 	return s.Exec(ctx,
-		r.sql.DeleteMatched(r.shadow.Name, mapped, matching(r.shadowKey(), r.newKeys())),
+		r.sql.DeleteMatched(r.shadow.Name, became, matching(r.shadowKey(), r.newKeys())),
 		r.sql.DeleteMatched(r.keyMap, keys, matching(r.keys(), r.keys())))
 }
 

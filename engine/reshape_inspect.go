@@ -9,9 +9,10 @@ import (
 	"github.com/refit-db/refit/internal/database"
 )
 
-// The aliases of the shadow and of the defining query.
+// The aliases of the shadow, of the key map and of the defining query.
 const (
 	actual   = "_refit_actual"
+	mapped   = "_refit_map"
 	expected = "_refit_expected"
 )
 
@@ -23,8 +24,8 @@ func (r *reshape) keyed() (from string, key []string) {
 	if !r.Rekeyed {
 		return from, database.Qualify(actual, r.shadowKey())
 	}
-	on := database.Equal(database.Qualify(actual, r.shadowKey()), database.Qualify("_refit_map", r.newKeys()))
-	return fmt.Sprintf("(%s AS _refit_map JOIN %s ON %s)", r.sql.Table(r.keyMap), from, on), database.Qualify("_refit_map", r.keys())
+	on := database.Equal(database.Qualify(actual, r.shadowKey()), database.Qualify(mapped, r.newKeys()))
+	return fmt.Sprintf("(%s AS %s JOIN %s ON %s)", r.sql.Table(r.keyMap), mapped, from, on), database.Qualify(mapped, r.keys())
 }
 
 // picked selects the keys of the shadow's rows that meet a condition.
@@ -33,16 +34,18 @@ func (r *reshape) picked(where string, also ...string) string {
 	return fmt.Sprintf("SELECT %s FROM %s WHERE %s", strings.Join(append(aliased(key, r.keys()), also...), ", "), from, where)
 }
 
-func (r *reshape) Compare(ctx context.Context, s database.Session, table database.Name, keys database.Filter) ([]string, error) {
-	if r.Rekeyed { // the shadow has no order to walk in
-		if err := s.Exec(ctx, r.sql.Redo()...); err != nil {
-			return nil, err
-		}
+func (r *reshape) Compare(ctx context.Context, s database.Session, table database.Name, keys database.Filter, collect func(string) error) error {
+	join := r.sql.JoinInBulk()
+	if r.Rekeyed { // the shadow has no range that matches the source's
+		join = r.sql.JoinByIndex()
+	}
+	if err := s.Exec(ctx, join...); err != nil {
+		return err
 	}
 	rows := Rows{Table: table, Where: keys(database.Map(r.source.Key, r.sql.Ident))}
 	defining, err := r.run(ctx, s, rows, purpose{exact: true})
 	if err != nil {
-		return nil, err
+		return err
 	}
 	from, key := r.keyed()
 	wanted := database.Qualify(expected, r.keys())
@@ -51,9 +54,19 @@ func (r *reshape) Compare(ctx context.Context, s database.Session, table databas
 	})
 	missingOrWrong := fmt.Sprintf("SELECT %s FROM (%s) AS %s LEFT JOIN %s ON %s AND %s WHERE %s IS NULL OR %s",
 		strings.Join(wanted, ", "), defining, expected, from, database.Equal(key, wanted), keys(key), key[0], strings.Join(differences, " OR "))
-	surplus := fmt.Sprintf("SELECT %s FROM %s LEFT JOIN (%s) AS %s ON %s WHERE %s AND %s IS NULL",
-		strings.Join(aliased(key, r.keys()), ", "), from, defining, expected, database.Equal(wanted, key), keys(key), wanted[0])
-	return []string{missingOrWrong, surplus}, nil
+	if err := collect(missingOrWrong); err != nil {
+		return err
+	}
+
+	if r.Rekeyed { // the key map speaks for the shadow, as Strays confirms
+		from = r.sql.Table(r.keyMap) + " AS " + mapped
+		if err := s.Exec(ctx, r.sql.JoinInBulk()...); err != nil {
+			return err
+		}
+	}
+	surplus := fmt.Sprintf("SELECT %s FROM %s LEFT JOIN (SELECT %s FROM (%s) AS defining) AS %s ON %s WHERE %s AND %s IS NULL",
+		strings.Join(aliased(key, r.keys()), ", "), from, strings.Join(r.keys(), ", "), defining, expected, database.Equal(wanted, key), keys(key), wanted[0])
+	return collect(surplus)
 }
 
 func (r *reshape) Holding(keys database.Filter) string {

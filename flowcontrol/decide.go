@@ -122,7 +122,7 @@ type trend struct {
 }
 
 func (t *trend) observe(now time.Time, b Backlog, budget time.Duration) (losing bool) {
-	const window = 3 * time.Second
+	const window = 5 * time.Second
 	switch n := b.Changes(); {
 	case b.Fits(budget):
 		*t = trend{}

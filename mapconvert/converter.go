@@ -60,7 +60,7 @@ func New(server *database.Server, plan Plan, b *buffer.Buffer) (*Converter, erro
 func (c *Converter) write(ctx context.Context, f *feed, work func(database.Session) error) error {
 	return database.RetryBusy(ctx, func() error {
 		return c.server.Pool.Tx(ctx, f.ToWrite(), func(s database.Session) error {
-			if err := s.Exec(ctx, c.server.SQL.Redo()...); err != nil {
+			if err := s.Exec(ctx, c.server.SQL.JoinByIndex()...); err != nil {
 				return err
 			}
 			return work(s)

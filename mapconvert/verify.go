@@ -67,16 +67,17 @@ func (v *Verification) Step(ctx context.Context) (finished bool, err error) {
 	return len(v.todo) == 0 && err == nil, err
 }
 
-// compare returns about limit keys at most at which a shadow differs from what comes of a table.
+// compare returns keys at which a shadow differs from what comes of a table. If
+// they are limit or more, they may not be all.
 func (v *Verification) compare(ctx context.Context, f *feed, table database.Name, keys database.Filter, limit int) (differing []database.Key, err error) {
 	err = database.RetryBusy(ctx, func() error {
 		return v.server.Pool.Tx(ctx, f.ToCompare(), func(s database.Session) error {
-			queries, err := f.Compare(ctx, s, table, keys)
-			if err != nil {
+			differing = nil
+			return f.Compare(ctx, s, table, keys, func(query string) error {
+				found, err := f.keysOf(ctx, s, query, "TRUE", limit)
+				differing = append(differing, found...)
 				return err
-			}
-			differing, err = f.keysOf(ctx, s, "("+strings.Join(queries, ") UNION ALL (")+")", "TRUE", limit)
-			return err
+			})
 		})
 	})
 	return differing, err

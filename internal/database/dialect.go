@@ -70,8 +70,11 @@ type Statements interface {
 	Upsert(ctx context.Context, s Session, layout Layout, rows []Row) error
 	// ShareLock ends a SELECT that keeps its rows from changing.
 	ShareLock() string
-	// Redo prepares a transaction to join by index whatever the statistics say.
-	Redo() []string
+	// JoinByIndex and JoinInBulk fix how the rest of a transaction joins, on a
+	// server that stale statistics can lead to a quadratic plan. The first suits
+	// looking up a batch in a large table; the second, two batches.
+	JoinByIndex() []string
+	JoinInBulk() []string
 	// Vacuum reclaims deleted rows, on a server that is slow to.
 	Vacuum(table Name) []string
 }

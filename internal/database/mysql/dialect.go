@@ -214,5 +214,6 @@ func writeImage(b *strings.Builder, classes []class, row database.Row) {
 }
 
 func (dialect) ShareLock() string             { return "LOCK IN SHARE MODE" }
-func (dialect) Redo() []string                { return nil }
+func (dialect) JoinByIndex() []string         { return nil }
+func (dialect) JoinInBulk() []string          { return nil }
 func (dialect) Vacuum(database.Name) []string { return nil }

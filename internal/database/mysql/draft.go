@@ -96,6 +96,9 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 		return database.Altered{}, err
 	}
 	after, err := d.describe(ctx, d.name)
+	if err == nil {
+		err = d.respellDefaults(ctx, after.Table)
+	}
 	return database.Altered{Table: d.parents.Resolve(after.Table)}, err
 }
 

@@ -72,6 +72,9 @@ func (r *rehearsal) Draft(ctx context.Context, n int, source database.Table) (da
 	if err := r.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(d.name), table(source.Name))); err != nil {
 		return nil, retired, err
 	}
+	if err := d.vetLabels(ctx); err != nil {
+		return nil, retired, err
+	}
 	return d, retired, d.inherit(ctx)
 }
 

@@ -182,8 +182,12 @@ func textArray(rows []database.Row, column int) string {
 
 func (dialect) ShareLock() string { return "FOR SHARE" }
 
-func (dialect) Redo() []string {
-	return []string{"SET LOCAL enable_seqscan = off; SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off; SET LOCAL enable_material = off"}
+func (dialect) JoinByIndex() []string { return joinMethods("on", "off") }
+func (dialect) JoinInBulk() []string  { return joinMethods("off", "on") }
+
+func joinMethods(looping, bulk string) []string {
+	return []string{fmt.Sprintf(`SET LOCAL enable_seqscan = off; SET LOCAL enable_material = off; SET LOCAL max_parallel_workers_per_gather = 0;
+		SET LOCAL enable_nestloop = %s; SET LOCAL enable_hashjoin = %[2]s; SET LOCAL enable_mergejoin = %[2]s`, looping, bulk)}
 }
 
 func (dialect) Vacuum(name database.Name) []string {

@@ -3,7 +3,8 @@ setup:
   - INSERT INTO events{} SELECT n, n FROM {1..30000}
 load:
   keys: 30000
-  writes: ["INSERT INTO events{} (id, n) SELECT {next} * 20 + n, {v} FROM {1..20}"]
+  rest: 2ms
+  writes: ["INSERT INTO events{} (id, n) SELECT {next} * 3 + n, {v} FROM {1..3}"]
 migration: |
   steps: [{reshape: {table: events, alter: [ADD note text]}}]
 script: [{refit: run}]
