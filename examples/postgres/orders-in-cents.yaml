@@ -1,0 +1,11 @@
+database: ${DATABASE_URL}
+steps:
+  - reshape:
+      table: orders
+      rename: {total: total_cents}
+      drop: [fax]
+      alter:
+        - ALTER COLUMN total_cents TYPE bigint
+      add_indexes: [{name: orders_by_customer, columns: [customer]}]
+      set:
+        total_cents: round(total * 100)
