@@ -131,7 +131,7 @@ func (t *trend) observe(now time.Time, b Backlog, budget time.Duration) (losing 
 	case now.Sub(t.since) >= window:
 		// Once losing, it takes a clear gain to say otherwise.
 		gaining := n < t.changes-t.changes/100 && (!t.losing || n < t.changes-t.changes/10)
-		if !gaining || !t.losing {
+		if gaining || !t.losing || n > t.changes { // small gains add up
 			t.changes = n
 		}
 		t.since, t.losing = now, !gaining
