@@ -115,9 +115,9 @@ func (r *reshape) Clear(ctx context.Context, s database.Session, rows Rows) erro
 }
 
 func (r *reshape) Reset(ctx context.Context, s database.Session) error {
-	statements := []string{"DELETE FROM " + r.sql.Table(r.shadow.Name)}
+	statements := []string{r.sql.Empty(r.shadow.Name)}
 	if r.Rekeyed {
-		statements = append(statements, "DELETE FROM "+r.sql.Table(r.keyMap))
+		statements = append(statements, r.sql.Empty(r.keyMap))
 	}
 	return s.Exec(ctx, statements...)
 }

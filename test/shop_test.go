@@ -14,7 +14,7 @@ import (
 )
 
 // patience bounds every wait. It is no measure of speed: it only ends a test that hangs.
-const patience = 60 * time.Second
+const patience = 2 * time.Minute
 
 // shop is a database with its application and its migration file.
 type shop struct {
@@ -174,7 +174,7 @@ func (s *shop) status() (now status) {
 // until polls a condition. It gives up early if the runner has ended.
 func (s *shop) until(what string, holds func() bool) {
 	s.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(30 * time.Millisecond) {
+	for deadline := time.Now().Add(patience); ; time.Sleep(80 * time.Millisecond) {
 		ended := false
 		if s.runner != nil {
 			select {

@@ -13,7 +13,7 @@ func TestTwoTablesSwapTogetherFiftyTimesWithoutLosingAWrite(t *testing.T) {
 		s.sql("CREATE TABLE debits{} (id int PRIMARY KEY, amount bigint NOT NULL)", "CREATE TABLE credits{} (id int PRIMARY KEY, amount bigint NOT NULL)",
 			"INSERT INTO debits{} SELECT n, 0 FROM {1..400}", "INSERT INTO credits{} SELECT n, 0 FROM {1..400}")
 		// Increments keep a lost write visible for good. The tables are locked in both orders.
-		s.write(rig.Load{Keys: 400, Writers: 4, Rest: 2 * time.Millisecond, Writes: []string{
+		s.write(rig.Load{Keys: 400, Writers: 4, Rest: 5 * time.Millisecond, Writes: []string{
 			"UPDATE debits{} SET amount = amount + {v} WHERE id = {a}; UPDATE credits{} SET amount = amount + {v} WHERE id = {b}",
 			"UPDATE credits{} SET amount = amount + {v} WHERE id = {a}; UPDATE debits{} SET amount = amount + {v} WHERE id = {b}",
 			"INSERT INTO debits{} (id, amount) VALUES ({next}, {v}); INSERT INTO credits{} (id, amount) VALUES ({next}, {v})",

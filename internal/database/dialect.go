@@ -65,6 +65,8 @@ type Statements interface {
 	// that match a row of the query, called m. They look t up from m.
 	DeleteMatched(table Name, query, on string) string
 	UpdateMatched(table Name, query, on string, columns []string) string
+	// Empty removes all rows within a transaction, so that no index build meets them.
+	Empty(table Name) string
 	// Upsert stores images from the log; of equal keys the last one stays.
 	// The session must come from Server.Intake.
 	Upsert(ctx context.Context, s Session, layout Layout, rows []Row) error

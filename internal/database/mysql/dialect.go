@@ -165,6 +165,8 @@ func (dialect) UpdateMatched(name database.Name, query, on string, columns []str
 	return fmt.Sprintf("UPDATE (%s) AS m STRAIGHT_JOIN %s AS t ON %s SET %s", query, table(name), on, set)
 }
 
+func (dialect) Empty(name database.Name) string { return "DELETE FROM " + table(name) }
+
 // Upsert sends statements of about a megabyte. The server takes their rows in
 // order, so of equal keys the last one stays.
 func (dialect) Upsert(ctx context.Context, s database.Session, layout database.Layout, rows []database.Row) error {

@@ -130,6 +130,8 @@ func (dialect) UpdateMatched(name database.Name, query, on string, columns []str
 	return fmt.Sprintf("UPDATE %s AS t SET %s FROM (%s) AS m WHERE %s", table(name), set, query, on)
 }
 
+func (dialect) Empty(name database.Name) string { return "TRUNCATE " + table(name) }
+
 // Upsert sends one array per column. DISTINCT ON merges keys that differ as
 // text and are equal to the server.
 func (dialect) Upsert(ctx context.Context, s database.Session, layout database.Layout, rows []database.Row) error {
