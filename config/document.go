@@ -78,8 +78,13 @@ func undecodableLine(data []byte) int {
 
 func syntaxError(path string, data []byte, err error) error {
 	for i, line := range strings.Split(string(data), "\n") {
-		if strings.HasPrefix(strings.TrimLeft(line, " "), "\t") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 			return fmt.Errorf("%s:%d: the line is indented with a tab; YAML needs spaces", path, i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Errorf("%s:%d: this is a Markdown fence; remove the line", path, i+1)
+		case strings.Contains(line, ":\u00a0"), strings.HasPrefix(strings.TrimLeft(line, " -"), "\u00a0"):
+			return fmt.Errorf("%s:%d: the line has a no-break space; type a plain one", path, i+1)
 		}
 	}
 	if match := yamlErrorLine.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {

@@ -86,6 +86,8 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		edit("      drop", "\tdrop"):                   "m.yaml:6: the line is indented with a tab",
 		edit("localhost", "${REFIT_TEST_NO_SUCH_ONE}"): "m.yaml:1: the environment variable REFIT_TEST_NO_SUCH_ONE is not set",
 		clean + "---\n" + clean:                        "m.yaml:8: a second YAML document",
+		"```yaml\n" + clean + "```\n":                  "m.yaml:1: this is a Markdown fence",
+		edit("database: ", "database:\u00a0"):          "m.yaml:1: the line has a no-break space",
 		"# nothing\n":                                  "m.yaml: the file is empty",
 		"a: &a [*a]":                                   "m.yaml: the file nests too deeply",
 	} {
