@@ -6,6 +6,7 @@ package buffer
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -28,11 +29,12 @@ type Buffer struct {
 	captured atomic.Int64 // since then
 }
 
-// New touches no table. Each runner has a greater epoch than the one before.
-func New(server *database.Server, swap database.Swap, epoch int64) *Buffer {
+// New touches no table. Operators, not the log, fill the Temp Tables of the
+// inner tables. Each runner has a greater epoch than the one before.
+func New(server *database.Server, swap database.Swap, inner []database.Table, epoch int64) *Buffer {
 	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch), since: time.Now()}
-	for n, source := range swap.Sources {
-		b.tables = append(b.tables, Table{sql: server.SQL, source: source.Table, name: swap.Workspace.Name("temp" + strconv.Itoa(n))})
+	for n, source := range append(database.Map(swap.Sources, func(s database.Source) database.Table { return s.Table }), inner...) {
+		b.tables = append(b.tables, Table{sql: server.SQL, source: source, name: swap.Workspace.Name("temp" + strconv.Itoa(n))})
 	}
 	return b
 }
@@ -42,8 +44,10 @@ func Followed(swap database.Swap) capture.Tables {
 	return capture.Tables{Workspace: swap.Workspace, Sources: swap.Sources, Marker: swap.Workspace.Name("marker")}
 }
 
-// Table returns the Temp Table of the nth source.
-func (b *Buffer) Table(n int) Table { return b.tables[n] }
+// Table returns the Temp Table of a source or an inner table.
+func (b *Buffer) Table(of database.Name) Table {
+	return b.tables[slices.IndexFunc(b.tables, func(t Table) bool { return t.source.Name == of })]
+}
 
 func (b *Buffer) marker() string     { return b.server.SQL.Table(Followed(b.swap).Marker) }
 func (b *Buffer) checkpoint() string { return b.server.SQL.Table(b.swap.Workspace.Name("checkpoint")) }
@@ -104,39 +108,6 @@ func (b *Buffer) Count(ctx context.Context) (Counts, error) {
 		counts = Counts{counts.Pending + row.Int(0), counts.Bad + row.Int(1), counts.Captured + row.Int(2)}
 	}
 	return counts, err
-}
-
-// BadRow is a row of a source that blocks the swap.
-type BadRow struct {
-	Table  string            `json:"table"`
-	Key    map[string]string `json:"key"`
-	Reason string            `json:"reason"`
-}
-
-// NewBadRow takes a key as Dialect.Display gives it.
-func NewBadRow(source database.Table, key []string, reason string) BadRow {
-	row := BadRow{Table: source.Name.Table, Key: map[string]string{}, Reason: reason}
-	for i, column := range source.Key {
-		row.Key[column] = key[i]
-	}
-	return row
-}
-
-// BadRows lists up to limit bad rows of each source, in the order of their keys.
-func (b *Buffer) BadRows(ctx context.Context, limit int) ([]BadRow, error) {
-	var bad []BadRow
-	for _, t := range b.tables {
-		rows, err := b.server.Pool.Rows(ctx, fmt.Sprintf("SELECT %s, %s FROM %s AS t WHERE %s ORDER BY %s LIMIT %d", reasonColumn,
-			database.List(t.source.KeyColumns(), func(c database.Column) string { return t.sql.Display(c, t.sql.Ident(c.Name)) }),
-			t.sql.Table(t.name), Bad.condition(), database.List(t.source.Key, func(c string) string { return "t." + t.sql.Ident(c) }), limit))
-		if err != nil {
-			return nil, err
-		}
-		for _, row := range rows {
-			bad = append(bad, NewBadRow(t.source, row[1:].Texts(), row.Text(0)))
-		}
-	}
-	return bad, nil
 }
 
 // Vacuum keeps removed entries from slowing the search for the others.

@@ -3,6 +3,7 @@ package buffer
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
@@ -39,7 +40,7 @@ const (
 
 func (s Status) condition() string { return statusColumn + " = '" + string(s) + "'" }
 
-// Table is one source's Temp Table. It has the source's types and collations,
+// Table is the Temp Table of one source or inner table. It has the source's types and collations,
 // so keys are equal in it exactly when they are equal there. Change it only
 // during Buffer.Turn.
 type Table struct {
@@ -68,6 +69,33 @@ func (t Table) Any(ctx context.Context, s database.Session, where string) (bool,
 	return s.Exists(ctx, "SELECT 1 FROM "+t.sql.Table(t.name)+" WHERE "+where+" LIMIT 1")
 }
 
+// BadRows selects the first bad entries, each with its reason under another name.
+func (t Table) BadRows(reason string, limit int) string {
+	return fmt.Sprintf("SELECT %s, %s AS %s FROM %s WHERE %s ORDER BY %s LIMIT %d", database.List(database.Names(t.source.Columns), t.sql.Ident),
+		reasonColumn, reason, t.sql.Table(t.name), Bad.condition(), database.List(t.source.Key, t.sql.Ident), limit)
+}
+
+// Put spells a statement that makes entries of a query's rows.
+func (t Table) Put(rows string) string { return t.enter(rows, opPut, true) }
+
+// Delete is Put for rows that are about to be deleted.
+func (t Table) Delete(rows string) string { return t.enter(rows, opDelete, true) }
+
+// Offer is Put that leaves an entry alone if there is one, since that is newer.
+func (t Table) Offer(rows string) string { return t.enter(rows, opPut, false) }
+
+func (t Table) enter(rows, operation string, replace bool) string {
+	values := database.List(t.source.Columns, func(c database.Column) string {
+		if operation == opDelete && !slices.Contains(t.source.Key, c.Name) {
+			null, _ := t.sql.Cast("NULL", c)
+			return null + " AS " + t.sql.Ident(c.Name)
+		}
+		return t.sql.Ident(c.Name)
+	})
+	return t.sql.Merge(t.layout(), fmt.Sprintf("SELECT %s, '%s' AS %s, '%s' AS %s, '' AS %s FROM (%s) AS entering",
+		values, operation, operationColumn, Pending, statusColumn, reasonColumn, rows), replace)
+}
+
 // Remove drops the entries that meet a condition, and counts them.
 func (t Table) Remove(ctx context.Context, s database.Session, where string) (int64, error) {
 	return s.Change(ctx, "DELETE FROM "+t.sql.Table(t.name)+" WHERE "+where)
@@ -80,7 +108,7 @@ func (t Table) Reject(ctx context.Context, s database.Session, where, reason str
 
 // reason is short and valid, whatever value the server quoted in it.
 func (t Table) reason(text string) string {
-	const longest = 500
+	const longest = 1000
 	if len(text) > longest {
 		text = text[:longest] + "..."
 	}

@@ -38,12 +38,12 @@ func screen(statement sqltext.Tokens, defaultSchema string, source database.Name
 		if namesAfter() {
 			return broken("a write that names %s was logged as a statement; every session needs binlog_format = ROW", source)
 		}
-	case statement.At(1).Is("TEMPORARY"), statement.At(1).Is("VIEW"):
+	case statement.At(1).Is("TEMPORARY"), database.StatementOf(statement).Kind != "":
 	case verb.Is("TRUNCATE", "RENAME", "DROP"):
 		changed = namesAfter("TRUNCATE", "TABLE", "TABLES", "EXISTS", "ON", "TO", ",")
 	case verb.Is("ALTER"):
 		changed = namesAfter("TABLE", "EXISTS", "REFERENCES")
-	case verb.Is("CREATE") && statement.Index("PROCEDURE") < 0 && statement.Index("FUNCTION") < 0 && statement.Index("EVENT") < 0:
+	case verb.Is("CREATE") && statement.Index("EVENT") < 0:
 		changed = namesAfter("ON", "REFERENCES") || (statement.Starts("CREATE", "OR", "REPLACE", "TABLE") && namesAfter("TABLE"))
 	}
 	if changed {

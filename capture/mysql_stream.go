@@ -3,10 +3,12 @@ package capture
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/go-mysql-org/go-mysql/replication"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/mysql"
 	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
@@ -142,9 +144,11 @@ func (b *binlogStream) statement(ctx context.Context, schema, query string) erro
 		return broken("a transaction wrote %s and a table without transactions, then rolled back, which leaves undone rows in the log", b.touched[0])
 	case b.swapped:
 		return nil
-	case tokens.Starts("RENAME") && tokens.Mentions(b.tables.Sources[0].Retired.Table):
+	case mysql.IsSwap(tokens, b.tables.Workspace):
 		b.swapped = true
 		return nil
+	case tokens.Starts("ALTER", "TABLE") && strings.HasPrefix(tokens.At(4).Value, b.tables.Workspace.Prefix):
+		return nil // a shadow may get a foreign key to a source that stays
 	}
 	for _, source := range b.tables.Sources {
 		if err := screen(tokens, schema, source.Name); err != nil {

@@ -43,11 +43,17 @@ type Migration struct {
 type Cutover struct {
 	Manual bool          `json:"manual,omitempty"`
 	Budget time.Duration `json:"budget"`
+	// SQL lists the statements that commit with the swap.
+	SQL []Text `json:"sql,omitempty"`
 }
 
 // Step is one entry of steps. Exactly one operator is set.
 type Step struct {
 	Reshape *Reshape `json:"reshape,omitempty"`
+	Join    *Join    `json:"join,omitempty"`
+	Split   *Split   `json:"split,omitempty"`
+	Divide  *Divide  `json:"divide,omitempty"`
+	Union   *Union   `json:"union,omitempty"`
 }
 
 // Fingerprint identifies what the file asks for. Comments, layout and the
@@ -107,8 +113,13 @@ func (r *reader) steps(n *yaml.Node) []Step {
 	}
 	for _, item := range items {
 		var step Step
-		operators := fields{"reshape": func(n *yaml.Node) { step.Reshape = r.reshape(n) }}
-		r.reserve(operators, "join", "split", "divide", "union")
+		operators := fields{
+			"reshape": func(n *yaml.Node) { step.Reshape = r.reshape(n) },
+			"join":    func(n *yaml.Node) { step.Join = r.join(n) },
+			"split":   func(n *yaml.Node) { step.Split = r.split(n) },
+			"divide":  func(n *yaml.Node) { step.Divide = r.divide(n) },
+			"union":   func(n *yaml.Node) { step.Union = r.union(n) },
+		}
 		if given := r.mapping(item, "a step", operators); given > 1 || (given == 0 && item.Kind == yaml.MappingNode) {
 			r.fail(item, "a step holds exactly one operator, with its keys indented below it; start each step with a dash")
 		}
@@ -121,6 +132,7 @@ func (r *reader) cutover(n *yaml.Node, c *Cutover) {
 	keys := fields{
 		"when":     func(n *yaml.Node) { c.Manual = r.choice(n, "when", []string{"auto", "manual"}) == "manual" },
 		"strategy": func(n *yaml.Node) { r.choice(n, "strategy", []string{"wait"}, "abort", "soft") },
+		"sql":      func(n *yaml.Node) { c.SQL = r.texts(n, "sql") },
 		"budget": func(n *yaml.Node) {
 			known := len(r.problems)
 			if c.Budget = r.duration(n, "budget"); c.Budget < MinBudget && len(r.problems) == known {
@@ -128,7 +140,7 @@ func (r *reader) cutover(n *yaml.Node, c *Cutover) {
 			}
 		},
 	}
-	r.reserve(keys, "sql", "trap", "upgrade", "after_swap", "rollback")
+	r.reserve(keys, "trap", "upgrade", "after_swap", "rollback")
 	r.mapping(n, "cutover", keys)
 }
 

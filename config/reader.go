@@ -164,6 +164,13 @@ func (r *reader) choice(n *yaml.Node, key string, allowed []string, reserved ...
 	return word
 }
 
+func (r *reader) flag(n *yaml.Node, key string) (on bool) {
+	if err := n.Decode(&on); err != nil {
+		r.fail(n, "%s must be true or false", key)
+	}
+	return on
+}
+
 func (r *reader) duration(n *yaml.Node, key string) time.Duration {
 	d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(n.Value, " ", "")))
 	if err != nil || d < 0 {

@@ -51,11 +51,7 @@ func (r *reader) index(n *yaml.Node) Index {
 	r.mapping(n, "an index", fields{
 		"name":    func(n *yaml.Node) { index.Name = r.text(n, "name") },
 		"columns": func(n *yaml.Node) { index.Columns = r.columns(n, "columns") },
-		"unique": func(n *yaml.Node) {
-			if err := n.Decode(&index.Unique); err != nil {
-				r.fail(n, "unique must be true or false")
-			}
-		},
+		"unique":  func(n *yaml.Node) { index.Unique = r.flag(n, "unique") },
 	}, "columns")
 	return index
 }

@@ -4,18 +4,25 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
 )
 
-// Reshape turns each row of a source into at most one row of a shadow.
+// Reshape runs each row of its input through stages. That is the whole of a
+// reshape, a divide and a union, and the rows' own part of a join and a split.
 type Reshape struct {
 	Stages []Stage `json:"stages"`
-	// Rekeyed means that the shadow's key is not the source's. A table then
-	// records which row each source key became.
-	Rekeyed bool `json:"rekeyed,omitempty"`
+	// Holds lists the output's columns that have the input's key, and are NULL
+	// in the rows of other operators. If there are none, a table records which
+	// rows each key became.
+	Holds []string `json:"holds,omitempty"`
+	// Hidden means that Holds are bookkeeping columns, which no stage fills.
+	Hidden bool `json:"hidden,omitempty"`
+	// Repeats means that the output may have several rows for a key.
+	Repeats bool `json:"repeats,omitempty"`
+	// Verbatim names the input column behind each output column that has its values.
+	Verbatim map[string]string `json:"verbatim,omitempty"`
 	// NotNull lists the columns in which the server would take a NULL without
 	// an error, and store something else.
 	NotNull []string `json:"not_null,omitempty"`
@@ -24,43 +31,56 @@ type Reshape struct {
 type reshape struct {
 	Reshape
 	pipeline
-	shadow  database.Table
-	keyMap  database.Name
-	columns []database.Column // those of the shadow that are written
+	output   database.Table
+	keyMap   database.Name
+	columns  []database.Column // those of the output that the stages fill
+	watchers []watcher
 }
 
-func newReshape(sql database.Dialect, swap database.Swap, spec Spec) *reshape {
-	n := strconv.Itoa(spec.Shadow)
-	shadow := swap.Shadows[spec.Shadow].Table
+func newReshape(e Engine, n int) *reshape {
+	spec := e.Operators[n]
+	stages, output := spec.Reshape.Stages, e.Table(spec.Output)
 	return &reshape{
-		Reshape: *spec.Reshape,
-		pipeline: pipeline{
-			sql: sql, source: swap.Sources[spec.Source].Table, stages: spec.Reshape.Stages,
-			scratch: database.ReservedPrefix + swap.Workspace.ID + "_" + n,
-		},
-		shadow:  shadow,
-		keyMap:  swap.Workspace.Name("keys" + n),
-		columns: slices.DeleteFunc(slices.Clone(shadow.Columns), func(c database.Column) bool { return c.Generated != "" }),
+		Reshape:  *spec.Reshape,
+		pipeline: pipeline{engine: e, sql: e.SQL, source: e.Table(spec.Input), stages: stages, scratch: e.scratch("stage", n), repeats: spec.Reshape.Repeats},
+		output:   output, keyMap: e.own("keys", n), watchers: e.watchers(n),
+		columns: slices.DeleteFunc(slices.Clone(output.Columns), func(c database.Column) bool {
+			return c.Generated != "" || !slices.ContainsFunc(stages[len(stages)-1].Outputs, func(o Output) bool { return o.Name == c.Name })
+		}),
 	}
 }
 
+func (r *reshape) Key() []database.Column { return r.source.KeyColumns() }
+
+func (r *reshape) mapped() bool { return len(r.Holds) == 0 }
+
 func (r *reshape) Tables() []database.Layout {
 	layouts := database.Map(r.volatile(), r.memory)
-	if r.Rekeyed {
-		columns := append(numbered("k", r.source.KeyColumns()), numbered("n", r.shadow.KeyColumns())...)
-		layouts = append(layouts, database.Layout{Name: r.keyMap, Key: r.keys(), Columns: columns})
+	if r.mapped() {
+		layout := database.Layout{Name: r.keyMap, Key: r.keys(), Columns: append(numbered("k", r.source.KeyColumns()), numbered("n", r.output.KeyColumns())...)}
+		if r.Repeats {
+			layout.Key = database.Names(layout.Columns)
+		}
+		layouts = append(layouts, layout)
 	}
 	return layouts
 }
 
-// newKeys names the key map's columns for the shadow's key.
-func (r *reshape) newKeys() []string { return database.Names(numbered("n", r.shadow.KeyColumns())) }
+// newKeys names the key map's columns for the output's key.
+func (r *reshape) newKeys() []string { return database.Names(numbered("n", r.output.KeyColumns())) }
 
-func (r *reshape) shadowKey() []string { return database.Map(r.shadow.Key, r.sql.Ident) }
+func (r *reshape) outputKey() []string { return database.Map(r.output.Key, r.sql.Ident) }
+func (r *reshape) holds() []string     { return database.Map(r.Holds, r.sql.Ident) }
 
-func (r *reshape) writing() purpose { return purpose{writes: true, stored: r.Rekeyed} }
+func (r *reshape) writing() purpose { return purpose{writes: true, stored: r.mapped()} }
 
-func (r *reshape) ToWrite() []string { return r.setup(r.writing()) }
+func (r *reshape) ToWrite() []string {
+	statements := r.setup(r.writing())
+	for _, w := range r.watchers {
+		statements = append(statements, w.setup()...)
+	}
+	return statements
+}
 
 func (r *reshape) Ordered() bool {
 	return slices.ContainsFunc(r.volatile(), func(v Value) bool {
@@ -75,48 +95,66 @@ func (r *reshape) Populate(ctx context.Context, s database.Session, rows Rows) e
 	}
 	result := scope{alias: "_refit_result", input: query, where: "TRUE"}
 	for _, column := range r.NotNull {
-		null, err := s.Exists(ctx, result.selects("1")+" AND "+r.sql.Ident(column)+" IS NULL LIMIT 1")
-		if err != nil {
+		guard := Guard{SQL: r.sql.Ident(column) + " IS NULL", Reason: fmt.Sprintf("Column '%s' cannot be null", column)}
+		if err := r.check(ctx, s, guard, result); err != nil {
 			return err
-		}
-		if null {
-			return &database.Error{Fault: database.FaultValue, Message: fmt.Sprintf("Column '%s' cannot be null", column)}
 		}
 	}
 	names := database.Names(r.columns)
-	statements := []string{r.sql.Insert(r.shadow.Name, names, result.selects(database.Map(names, r.sql.Ident)...))}
-	if r.Rekeyed {
-		statements = append(statements, r.sql.Insert(r.keyMap, append(r.keys(), r.newKeys()...), result.selects(append(r.keys(), r.shadowKey()...)...)))
+	values := database.Map(names, r.sql.Ident)
+	if r.Hidden {
+		names, values = append(names, r.Holds...), append(values, r.keys()...)
+	}
+	statements := []string{r.sql.Insert(r.output.Name, names, result.selects(values...))}
+	if r.mapped() {
+		statements = append(statements, r.sql.Insert(r.keyMap, append(r.keys(), r.newKeys()...), result.selects(append(r.keys(), r.outputKey()...)...)))
 	}
 	return s.Exec(ctx, statements...)
 }
 
 // Redo deletes before it inserts, so rows of one batch can trade unique values.
 func (r *reshape) Redo(ctx context.Context, s database.Session, batch Batch) error {
-	if err := r.Clear(ctx, s, batch.All); err != nil {
+	if err := r.remove(ctx, s, batch.All); err != nil {
 		return err
 	}
 	if err := r.forget(ctx, s, batch.Deleted); err != nil {
 		return err
 	}
-	return r.Populate(ctx, s, batch.Live)
+	if err := r.Populate(ctx, s, batch.Live); err != nil {
+		return err
+	}
+	return r.tell(ctx, s, batch.All, func(w watcher) []string { return append(w.arrived(r.written(batch.Live)), w.settle()...) })
 }
 
 func (r *reshape) Clear(ctx context.Context, s database.Session, rows Rows) error {
-	keys := r.selectKeys(rows)
-	if !r.Rekeyed {
-		return s.Exec(ctx, r.sql.DeleteMatched(r.shadow.Name, keys, matching(r.shadowKey(), r.keys())))
+	if err := r.remove(ctx, s, rows); err != nil {
+		return err
 	}
-	became := fmt.Sprintf("SELECT %s FROM (%s) AS batch JOIN %s AS k ON %s", strings.Join(r.newKeys(), ", "), keys,
-		r.sql.Table(r.keyMap), database.Equal(database.Qualify("k", r.keys()), database.Qualify("batch", r.keys())))
+	return r.tell(ctx, s, rows, watcher.settle)
+}
+
+// written selects what came of the rows' keys, in an output that holds them.
+func (r *reshape) written(rows Rows) string {
+	return r.engine.matches([]string{"hit.*"}, r.output.Name, r.Holds, r.selectKeys(rows), r.keys())
+}
+
+func (r *reshape) remove(ctx context.Context, s database.Session, rows Rows) error {
+	if err := r.tell(ctx, s, rows, func(w watcher) []string { return w.leaving(r.written(rows)) }); err != nil {
+		return err
+	}
+	keys := r.selectKeys(rows)
+	if !r.mapped() {
+		return s.Exec(ctx, r.sql.DeleteMatched(r.output.Name, keys, matching(r.holds(), r.keys())))
+	}
+	became := r.engine.matches(r.newKeys(), r.keyMap, r.keys(), keys, r.keys())
 	return s.Exec(ctx,
-		r.sql.DeleteMatched(r.shadow.Name, became, matching(r.shadowKey(), r.newKeys())),
+		r.sql.DeleteMatched(r.output.Name, became, matching(r.outputKey(), r.newKeys())),
 		r.sql.DeleteMatched(r.keyMap, keys, matching(r.keys(), r.keys())))
 }
 
 func (r *reshape) Reset(ctx context.Context, s database.Session) error {
-	statements := []string{r.sql.Empty(r.shadow.Name)}
-	if r.Rekeyed {
+	statements := []string{r.sql.Empty(r.output.Name)}
+	if r.mapped() {
 		statements = append(statements, r.sql.Empty(r.keyMap))
 	}
 	return s.Exec(ctx, statements...)

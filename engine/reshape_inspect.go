@@ -3,13 +3,14 @@ package engine
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
 )
 
-// The aliases of the shadow, of the key map and of the defining query.
+// The aliases of the output, of the key map and of the defining query.
 const (
 	actual   = "_refit_actual"
 	mapped   = "_refit_map"
@@ -18,28 +19,29 @@ const (
 
 func (r *reshape) ToCompare() []string { return r.setup(purpose{exact: true}) }
 
-// keyed returns a FROM item with the shadow's rows, and the SQL for their keys in the source.
+// keyed returns a FROM item with the output's rows, and the SQL for their keys
+// in the input. Those are NULL in the rows of other operators.
 func (r *reshape) keyed() (from string, key []string) {
-	from = r.sql.Table(r.shadow.Name) + " AS " + actual
-	if !r.Rekeyed {
-		return from, database.Qualify(actual, r.shadowKey())
+	from = r.sql.Table(r.output.Name) + " AS " + actual
+	if !r.mapped() {
+		return from, database.Qualify(actual, r.holds())
 	}
-	on := database.Equal(database.Qualify(actual, r.shadowKey()), database.Qualify(mapped, r.newKeys()))
+	on := database.Equal(database.Qualify(actual, r.outputKey()), database.Qualify(mapped, r.newKeys()))
 	return fmt.Sprintf("(%s AS %s JOIN %s ON %s)", r.sql.Table(r.keyMap), mapped, from, on), database.Qualify(mapped, r.keys())
 }
 
-// picked selects the keys of the shadow's rows that meet a condition.
+// picked selects the keys of the operator's rows that meet a condition.
 func (r *reshape) picked(where string, also ...string) string {
 	from, key := r.keyed()
-	return fmt.Sprintf("SELECT %s FROM %s WHERE %s", strings.Join(append(aliased(key, r.keys()), also...), ", "), from, where)
+	return fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(append(aliased(key, r.keys()), also...)), from, key[0], where)
 }
 
 func (r *reshape) Compare(ctx context.Context, s database.Session, table database.Name, keys database.Filter, collect func(string) error) error {
-	join := r.sql.JoinInBulk()
-	if r.Rekeyed { // the shadow has no range that matches the source's
-		join = r.sql.JoinByIndex()
+	method := r.sql.JoinInBulk()
+	if r.mapped() || r.looksUp() { // those tables have no range that matches the input's
+		method = r.sql.JoinByIndex()
 	}
-	if err := s.Exec(ctx, join...); err != nil {
+	if err := s.Exec(ctx, method...); err != nil {
 		return err
 	}
 	rows := Rows{Table: table, Where: keys(database.Map(r.source.Key, r.sql.Ident))}
@@ -48,25 +50,52 @@ func (r *reshape) Compare(ctx context.Context, s database.Session, table databas
 		return err
 	}
 	from, key := r.keyed()
+	if r.Repeats { // no key pairs the rows, so they are counted by their digests
+		digested := func(query string) string {
+			return fmt.Sprintf("SELECT %s, %s AS %s FROM (%s) AS whole", join(r.keys()), r.sql.Digest(r.columns), digestColumn, query)
+		}
+		written := r.picked(keys(key), r.engine.idents(actual, database.Names(r.columns))...)
+		return collect(unbalanced(append(r.keys(), digestColumn), digested(defining), digested(written)))
+	}
+
 	wanted := database.Qualify(expected, r.keys())
 	differences := database.Map(r.columns, func(c database.Column) string {
 		return r.sql.Differ(c, expected+"."+r.sql.Ident(c.Name), actual+"."+r.sql.Ident(c.Name))
 	})
 	missingOrWrong := fmt.Sprintf("SELECT %s FROM (%s) AS %s LEFT JOIN %s ON %s AND %s WHERE %s IS NULL OR %s",
-		strings.Join(wanted, ", "), defining, expected, from, database.Equal(key, wanted), keys(key), key[0], strings.Join(differences, " OR "))
+		join(wanted), defining, expected, from, database.Equal(key, wanted), keys(key), key[0], strings.Join(differences, " OR "))
 	if err := collect(missingOrWrong); err != nil {
 		return err
 	}
+	return r.compareSurplus(ctx, s, rows, defining, keys, collect)
+}
 
-	if r.Rekeyed { // the key map speaks for the shadow, as Strays confirms
+// compareSurplus finds the keys that have rows in the output and should have none.
+func (r *reshape) compareSurplus(ctx context.Context, s database.Session, rows Rows, defining string, keys database.Filter, collect func(string) error) error {
+	from, key := r.keyed()
+	if r.mapped() { // the key map speaks for the output, as Strays confirms
 		from = r.sql.Table(r.keyMap) + " AS " + mapped
-		if err := s.Exec(ctx, r.sql.JoinInBulk()...); err != nil {
-			return err
-		}
 	}
-	surplus := fmt.Sprintf("SELECT %s FROM %s LEFT JOIN (SELECT %s FROM (%s) AS defining) AS %s ON %s WHERE %s AND %s IS NULL",
-		strings.Join(aliased(key, r.keys()), ", "), from, strings.Join(r.keys(), ", "), defining, expected, database.Equal(wanted, key), keys(key), wanted[0])
-	return collect(surplus)
+	owned := fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(aliased(key, r.keys())), from, key[0], keys(key))
+	switch filters := slices.ContainsFunc(r.stages, Stage.filters); {
+	case !filters:
+		defining = r.selectKeys(rows)
+	case r.looksUp():
+		return collect(unbalanced(r.keys(), defining, owned))
+	}
+	if err := s.Exec(ctx, r.sql.JoinInBulk()...); err != nil {
+		return err
+	}
+	wanted, had := database.Qualify(expected, r.keys()), database.Qualify("owned", r.keys())
+	return collect(fmt.Sprintf("SELECT owned.* FROM (%s) AS owned LEFT JOIN (SELECT %s FROM (%s) AS defining) AS %s ON %s WHERE %s IS NULL",
+		owned, join(r.keys()), defining, expected, database.Equal(wanted, had), wanted[0]))
+}
+
+// unbalanced selects the values of some columns that one query has more often than another.
+func unbalanced(columns []string, a, b string) string {
+	return fmt.Sprintf(`
+		SELECT %[1]s FROM (SELECT %[1]s, 1 AS n FROM (%[2]s) AS a UNION ALL SELECT %[1]s, -1 FROM (%[3]s) AS b) AS sides
+		GROUP BY %[1]s HAVING sum(n) <> 0`, join(columns), a, b)
 }
 
 func (r *reshape) Holding(keys database.Filter) string {
@@ -75,16 +104,25 @@ func (r *reshape) Holding(keys database.Filter) string {
 }
 
 func (r *reshape) Strays(ctx context.Context, s database.Session) (int64, error) {
-	if !r.Rekeyed {
-		return 0, nil
+	unheld, counts := []string{"TRUE"}, ""
+	for n, spec := range r.engine.Operators {
+		switch {
+		case spec.Output != r.output.Name:
+		case len(spec.Reshape.Holds) == 0:
+			counts += fmt.Sprintf(" - (SELECT count(*) FROM %s)", r.sql.Table(r.engine.own("keys", n)))
+		case slices.Equal(spec.Reshape.Holds, r.output.Key):
+			return 0, nil
+		default:
+			unheld = append(unheld, r.sql.Ident(spec.Reshape.Holds[0])+" IS NULL")
+		}
 	}
-	return s.Int(ctx, fmt.Sprintf("SELECT (SELECT count(*) FROM %s) - (SELECT count(*) FROM %s)", r.sql.Table(r.shadow.Name), r.sql.Table(r.keyMap)))
+	return s.Int(ctx, fmt.Sprintf("SELECT (SELECT count(*) FROM %s WHERE %s)%s", r.sql.Table(r.output.Name), strings.Join(unheld, " AND "), counts))
 }
 
 func (r *reshape) Colliding(index database.Index) string {
 	where := "TRUE"
 	if index.Predicate != "" {
-		where = index.Predicate
+		where = "(" + index.Predicate + ")"
 	}
 	names := make([]string, len(index.Parts))
 	for i := range names {
@@ -94,11 +132,10 @@ func (r *reshape) Colliding(index database.Index) string {
 	return fmt.Sprintf(`
 		SELECT %s FROM (%s) AS one
 		JOIN (SELECT %s FROM %s WHERE %s GROUP BY %s HAVING count(*) > 1) AS many ON %s`,
-		strings.Join(r.keys(), ", "), r.picked(where, parts...),
-		strings.Join(parts, ", "), r.sql.Table(r.shadow.Name), where, strings.Join(names, ", "),
+		join(r.keys()), r.picked(where, parts...), join(parts), r.sql.Table(r.output.Name), where, join(names),
 		database.Equal(database.Qualify("one", names), database.Qualify("many", names)))
 }
 
 func (r *reshape) Orphaned(key database.ForeignKey) string {
-	return r.picked(key.Orphaned(r.sql, database.Qualify(actual, database.Map(key.Columns, r.sql.Ident))))
+	return r.picked(key.BeforeSwap().Orphaned(r.sql, r.engine.idents(actual, key.Columns)))
 }

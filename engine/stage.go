@@ -15,6 +15,23 @@ type Stage struct {
 	Alias   string   `json:"alias"`
 	Where   *Value   `json:"where,omitempty"` // 1 for the rows to keep, if it is remembered
 	Outputs []Output `json:"outputs"`
+	Guards  []Guard  `json:"guards,omitempty"`
+	LookUp  *LookUp  `json:"look_up,omitempty"`
+	// Unmatched keeps only the right rows that this one of Graph.Joins must pad.
+	Unmatched *int `json:"unmatched,omitempty"`
+}
+
+// Volatile reports whether the stage has a value that must be remembered.
+func (s Stage) Volatile() bool { return len(pipeline{stages: []Stage{s}}.volatile()) > 0 }
+
+func (s Stage) filters() bool { return s.Where != nil || s.Unmatched != nil }
+
+// Guard makes bad rows of those of a stage's input that meet a condition.
+type Guard struct {
+	SQL    string `json:"sql"`
+	Reason string `json:"reason,omitempty"`
+	// Split is the one of Graph.Splits that can give the reason.
+	Split *int `json:"split,omitempty"`
 }
 
 // Output is a column of a stage.
@@ -36,6 +53,8 @@ type Value struct {
 // pipeline is stages folded into as few statements as their values allow. Each
 // carries the source's key along.
 type pipeline struct {
+	engine  Engine
+	repeats bool // a key may come to have several rows
 	sql     database.Dialect
 	source  database.Table
 	stages  []Stage
@@ -49,7 +68,7 @@ type purpose struct {
 	exact  bool // its result must have its final types
 }
 
-func (p pipeline) keys() []string { return KeyColumns(p.source) }
+func (p pipeline) keys() []string { return KeyColumns(p.source.KeyColumns()) }
 
 // temporary describes the table that holds the input of stage n.
 func (p pipeline) temporary(n int) database.Layout {
@@ -57,11 +76,18 @@ func (p pipeline) temporary(n int) database.Layout {
 	if n > 0 {
 		columns = database.Map(p.stages[n-1].Outputs, func(o Output) database.Column { return o.Type.As(o.Name) })
 	}
-	return database.Layout{
+	layout := database.Layout{
 		Name:    database.Name{Table: fmt.Sprintf("%s_%d", p.scratch, n)},
 		Columns: append(numbered("k", p.source.KeyColumns()), columns...),
-		Key:     p.keys(),
 	}
+	if !p.repeats {
+		layout.Key = p.keys()
+	}
+	return layout
+}
+
+func (p pipeline) looksUp() bool {
+	return slices.ContainsFunc(p.stages, func(s Stage) bool { return s.LookUp != nil || s.Unmatched != nil })
 }
 
 // stores reports whether the input of stage n goes through a temporary table.
@@ -123,6 +149,21 @@ func (p pipeline) selectKeys(rows Rows, also ...string) string {
 
 func (p pipeline) apply(ctx context.Context, s database.Session, stage Stage, input string, why purpose) (string, error) {
 	scope := scope{alias: p.sql.Ident(stage.Alias), input: input, where: "TRUE"}
+	for _, guard := range stage.Guards {
+		if !why.writes {
+			break
+		}
+		if err := p.check(ctx, s, guard, scope); err != nil {
+			return "", err
+		}
+	}
+	if l := stage.LookUp; l != nil {
+		scope.joined = fmt.Sprintf(" LEFT JOIN %s AS %s ON %s", p.sql.Table(l.Table), Other,
+			database.Equal(p.engine.idents(scope.alias, l.Columns), p.engine.idents(Other, l.Matches)))
+	}
+	if stage.Unmatched != nil {
+		scope.where = p.engine.unmatched(p.engine.Joins[*stage.Unmatched], scope.alias)
+	}
 	if stage.Where != nil {
 		// A limit keeps the server from trying the condition on other rows than
 		// the input's, whose errors would be blamed on these.
@@ -146,9 +187,22 @@ func (p pipeline) apply(ctx context.Context, s database.Session, stage Stage, in
 	return scope.selects(columns...), nil
 }
 
+// check fails as the server would, if a row meets a guard's condition.
+func (p pipeline) check(ctx context.Context, s database.Session, guard Guard, in scope) error {
+	in.where = guard.SQL
+	found, err := s.Exists(ctx, in.selects("1")+" LIMIT 1")
+	if err == nil && found && guard.Split != nil {
+		guard.Reason, err = newTally(p.engine, *guard.Split).explain(ctx, s, in.selects("*"))
+	}
+	if err != nil || !found {
+		return err
+	}
+	return &database.Error{Fault: database.FaultValue, Message: guard.Reason}
+}
+
 // scope is the rows that a stage's expressions see.
-type scope struct{ alias, input, where string }
+type scope struct{ alias, input, joined, where string }
 
 func (s scope) selects(columns ...string) string {
-	return fmt.Sprintf("SELECT %s FROM (%s) AS %s WHERE %s", strings.Join(columns, ", "), s.input, s.alias, s.where)
+	return fmt.Sprintf("SELECT %s FROM (%s) AS %s%s WHERE %s", strings.Join(columns, ", "), s.input, s.alias, s.joined, s.where)
 }

@@ -172,6 +172,6 @@ func (m *Migration) Cleanup(ctx context.Context, force bool) (dropped []string, 
 	if err := m.server.Builder.Discard(ctx, r.Plan.Swap.Workspace); err != nil {
 		return nil, fmt.Errorf("drop the retired tables: %w", err)
 	}
-	dropped = database.Map(r.Plan.Swap.Sources, func(s database.Source) string { return s.Retired.String() })
+	dropped = database.Map(r.Plan.Swap.Retiring(), func(s database.Source) string { return s.Retired.String() })
 	return dropped, o.write(ctx, func(r *record) { r.Cleaned = true })
 }

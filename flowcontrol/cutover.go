@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/internal/database"
 )
 
@@ -87,6 +89,9 @@ func (r *runner) finish(ctx context.Context) error {
 	if err := r.detach(ctx); err != nil {
 		return err
 	}
+	if err := r.restore(ctx, slices.DeleteFunc(slices.Clone(swap.Sources), func(s database.Source) bool { return !s.Kept() }), r.options.Budget); err != nil {
+		return err
+	}
 	totals := r.totals(ctx)
 	return r.write(ctx, func(r *record) {
 		r.phase, r.waiting, r.Totals, r.Alarms = Done, "", totals, append(r.Alarms, broken...)
@@ -99,14 +104,16 @@ func (p *pipeline) audit(ctx context.Context) error {
 	if err := p.buffer.Mark(ctx); err != nil {
 		return err
 	}
-	counts, err := p.buffer.Count(ctx)
-	if err != nil {
-		return err
-	}
 	var alarms []string
-	if late := counts.Pending + counts.Bad; late > 0 {
-		alarms = append(alarms, fmt.Sprintf("%d rows of the retired tables were written after the last drain; their images are in %s and the tables beside it",
-			late, p.buffer.Table(0).Name()))
+	for _, source := range p.swap.Retiring() {
+		entries := p.buffer.Table(source.Name)
+		late, err := entries.Entries(buffer.Pending).Count(ctx, p.server.Pool.Session, database.Range{})
+		if err != nil {
+			return err
+		}
+		if late > 0 {
+			alarms = append(alarms, fmt.Sprintf("%d rows of %s were written after the last drain; their images are in %s", late, source.Retired, entries.Name()))
+		}
 	}
 	return p.write(ctx, func(r *record) { r.Audited, r.Alarms = true, alarms })
 }

@@ -33,12 +33,13 @@ const (
 // Backlog is the terms of the cutover rule.
 type Backlog struct {
 	Entries int64         // pending in the Temp Tables
+	FanOut  int64         // further rows that those of joins will touch
 	Lag     time.Duration // of the unread log
 	Cost    time.Duration // X
 }
 
 // Changes is N. The unread log counts as the changes that would take as long.
-func (b Backlog) Changes() int64 { return b.Entries + int64(b.Lag/max(b.Cost, 1)) }
+func (b Backlog) Changes() int64 { return b.Entries + b.FanOut + int64(b.Lag/max(b.Cost, 1)) }
 
 // Fits is the rule N·X<T.
 func (b Backlog) Fits(budget time.Duration) bool {

@@ -15,6 +15,7 @@ func TestRuleHoldsOnlyBelowTheBudget(t *testing.T) {
 		{Backlog{Cost: time.Hour}, true},
 		{Backlog{Entries: 499, Cost: time.Millisecond}, true},
 		{Backlog{Entries: 500, Cost: time.Millisecond}, false},
+		{Backlog{Entries: 1, FanOut: 499, Cost: time.Millisecond}, false},
 		{Backlog{Entries: 250, Lag: 250 * time.Millisecond, Cost: time.Millisecond}, false},
 		{Backlog{Entries: 1 << 50, Cost: time.Hour}, false},
 	} {

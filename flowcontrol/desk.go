@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/mapconvert"
 )
 
 // desk is the runner's own table in the workspace. One row has its epoch, which
@@ -22,10 +22,11 @@ const (
 )
 
 type report struct {
-	SecondsPerChange float64         `json:"seconds_per_change"`
-	BudgetSeconds    float64         `json:"budget_seconds"`
-	Unread           int64           `json:"unread,omitempty"` // the part of N that is still in the log
-	Orphans          []buffer.BadRow `json:"orphans,omitempty"`
+	SecondsPerChange float64             `json:"seconds_per_change"`
+	BudgetSeconds    float64             `json:"budget_seconds"`
+	Unread           int64               `json:"unread,omitempty"` // the part of N that is still in the log
+	FanOut           int64               `json:"fan_out,omitempty"`
+	Orphans          []mapconvert.BadRow `json:"orphans,omitempty"`
 }
 
 func (d desk) table() string { return d.server.SQL.Table(d.workspace.Name("runner")) }

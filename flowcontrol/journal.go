@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/mapconvert"
 )
@@ -40,13 +39,13 @@ type state struct {
 }
 
 type totals struct {
-	RowsCopied       int64           `json:"rows_copied"`
-	ChangesCaptured  int64           `json:"changes_captured"`
-	SecondsPerChange float64         `json:"seconds_per_change"`
-	BudgetSeconds    float64         `json:"budget_seconds"`
-	PauseSeconds     float64         `json:"pause_seconds"`
-	BadRowCount      int64           `json:"bad_row_count"`
-	BadRows          []buffer.BadRow `json:"bad_rows,omitempty"`
+	RowsCopied       int64               `json:"rows_copied"`
+	ChangesCaptured  int64               `json:"changes_captured"`
+	SecondsPerChange float64             `json:"seconds_per_change"`
+	BudgetSeconds    float64             `json:"budget_seconds"`
+	PauseSeconds     float64             `json:"pause_seconds"`
+	BadRowCount      int64               `json:"bad_row_count"`
+	BadRows          []mapconvert.BadRow `json:"bad_rows,omitempty"`
 }
 
 type requests struct{ paused, allowed, abort bool }

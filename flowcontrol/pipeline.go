@@ -18,7 +18,8 @@ type pipeline struct {
 	swap      database.Swap
 	buffer    *buffer.Buffer
 	converter *mapconvert.Converter
-	orphans   atomic.Pointer[[]buffer.BadRow]
+	orphans   atomic.Pointer[[]mapconvert.BadRow]
+	fanOut    atomic.Int64 // when it was last measured
 }
 
 // withPipeline runs work while the log fills the buffer. If that fails, work's
@@ -29,8 +30,8 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 		return err
 	}
 	plan := r.current().Plan
-	p := &pipeline{runner: r, guarded: guarded, swap: plan.Swap, buffer: buffer.New(guarded, plan.Swap, epoch)}
-	p.orphans.Store(new([]buffer.BadRow))
+	p := &pipeline{runner: r, guarded: guarded, swap: plan.Swap, buffer: buffer.New(guarded, plan.Swap, plan.Graph.Queued(), epoch)}
+	p.orphans.Store(new([]mapconvert.BadRow))
 	if p.converter, err = mapconvert.New(guarded, plan, p.buffer); err != nil {
 		return err
 	}
@@ -62,12 +63,18 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 func (p *pipeline) publish(ctx context.Context) {
 	_ = desk{p.server, p.swap.Workspace}.publish(ctx, report{
 		SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(),
-		Unread: p.buffer.Unread(), Orphans: *p.orphans.Load(),
+		Unread: p.buffer.Unread(), FanOut: p.fanOut.Load(), Orphans: *p.orphans.Load(),
 	})
 }
 
 // measure returns the backlog and the number of bad rows.
 func (p *pipeline) measure(ctx context.Context) (Backlog, int64, error) {
 	counts, err := p.buffer.Count(ctx)
-	return Backlog{Entries: counts.Pending, Lag: p.buffer.Lag(), Cost: p.converter.Cost()}, counts.Bad, err
+	b := Backlog{Entries: counts.Pending, Lag: p.buffer.Lag(), Cost: p.converter.Cost()}
+	if err == nil && counts.Pending > 0 && p.current().Copied {
+		const worthCounting = 100_000 // for status; the rule needs only enough to break it
+		b.FanOut, err = p.converter.FanOut(ctx, max(worthCounting, int64(p.options.Budget/b.Cost)+1))
+	}
+	p.fanOut.Store(b.FanOut)
+	return b, counts.Bad, err
 }

@@ -51,7 +51,7 @@ func (r *runner) prepare(ctx context.Context) error {
 	if err := r.write(ctx, func(r *record) { r.Plan = plan }); err != nil {
 		return err
 	}
-	temp := buffer.New(r.server, plan.Swap, 0)
+	temp := buffer.New(r.server, plan.Swap, plan.Graph.Queued(), 0)
 	if err := (desk{r.server, plan.Swap.Workspace}).create(ctx); err != nil {
 		return err
 	}

@@ -25,8 +25,8 @@ type Status struct {
 	SecondsPerChange float64 `json:"seconds_per_change"`
 	BudgetSeconds    float64 `json:"budget_seconds"`
 
-	BadRows     []buffer.BadRow `json:"bad_rows"`
-	BadRowCount int64           `json:"bad_row_count"`
+	BadRows     []mapconvert.BadRow `json:"bad_rows"`
+	BadRowCount int64               `json:"bad_row_count"`
 
 	Running      bool     `json:"running"`
 	Paused       bool     `json:"paused"`
@@ -55,7 +55,7 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 	s := Status{
 		Name: r.name, Phase: r.phase, RowsCopied: t.RowsCopied, RowsTotal: max(r.Plan.Rows, t.RowsCopied), ChangesCaptured: t.ChangesCaptured,
 		Pending: pending, SecondsPerChange: t.SecondsPerChange, BudgetSeconds: t.BudgetSeconds,
-		BadRows: append([]buffer.BadRow{}, t.BadRows...), BadRowCount: t.BadRowCount,
+		BadRows: append([]mapconvert.BadRow{}, t.BadRows...), BadRowCount: t.BadRowCount,
 		Paused: r.paused && r.phase.Active(), KeepingUp: r.waiting != waitLosing,
 		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds,
 	}
@@ -63,7 +63,7 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		s.RowsTotal = s.RowsCopied
 	}
 	if r.phase == Done && !r.Cleaned {
-		s.Retired = database.Map(r.Plan.Swap.Sources, func(s database.Source) string { return s.Retired.String() })
+		s.Retired = database.Map(r.Plan.Swap.Retiring(), func(s database.Source) string { return s.Retired.String() })
 	}
 	if r.phase.Active() {
 		if s.Running, err = m.server.Locks.Claimed(ctx, m.lockName()); !s.Running && r.Failure == "" {
@@ -78,12 +78,16 @@ func (m *Migration) progress(ctx context.Context, r record) (t totals, pending i
 	if t = r.Totals; !r.phase.Active() || r.phase == Preparing {
 		return t, 0, nil
 	}
-	w, temp := r.Plan.Swap.Workspace, buffer.New(m.server, r.Plan.Swap, 0)
-	report, reportErr := desk{m.server, w}.read(ctx)
+	temp := buffer.New(m.server, r.Plan.Swap, r.Plan.Graph.Queued(), 0)
+	converter, err := mapconvert.New(m.server, r.Plan, temp)
+	if err != nil {
+		return t, 0, err
+	}
+	report, reportErr := desk{m.server, r.Plan.Swap.Workspace}.read(ctx)
 	counts, countErr := temp.Count(ctx)
-	t.RowsCopied, err = mapconvert.RowsCopied(ctx, m.server, w)
+	t.RowsCopied, err = converter.RowsCopied(ctx)
 	if t.BadRows = nil; err == nil && counts.Bad > 0 {
-		t.BadRows, err = temp.BadRows(ctx, listedBadRows)
+		t.BadRows, err = converter.BadRows(ctx, listedBadRows)
 	}
 	if err = errors.Join(reportErr, countErr, err); database.FaultOf(err) == database.FaultMissing || errors.Is(err, sql.ErrNoRows) {
 		return r.Totals, 0, nil
@@ -93,7 +97,7 @@ func (m *Migration) progress(ctx context.Context, r record) (t totals, pending i
 		t.BudgetSeconds = report.BudgetSeconds
 	}
 	t.BadRows, t.BadRowCount = append(t.BadRows, report.Orphans...), counts.Bad+int64(len(report.Orphans))
-	return t, counts.Pending + report.Unread, err
+	return t, counts.Pending + report.Unread + report.FanOut, err
 }
 
 // totals is what the journal keeps when the workspace goes.

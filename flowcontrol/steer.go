@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/mapconvert"
 )
@@ -172,7 +171,7 @@ func (s *steering) verify(ctx context.Context, allowed bool) error {
 // badRowsError ends a migration that has on_bad_rows: abort.
 type badRowsError struct {
 	count int64
-	rows  []buffer.BadRow
+	rows  []mapconvert.BadRow
 }
 
 func (e *badRowsError) Error() string {
@@ -184,14 +183,14 @@ func (e *badRowsError) Error() string {
 }
 
 // DescribeBadRow is one line for people.
-func DescribeBadRow(row buffer.BadRow) string {
+func DescribeBadRow(row mapconvert.BadRow) string {
 	key := database.List(slices.Sorted(maps.Keys(row.Key)), func(column string) string { return column + " = " + row.Key[column] })
 	return fmt.Sprintf("%s (%s): %s", row.Table, key, row.Reason)
 }
 
 func (s *steering) giveUp(ctx context.Context, count int64) error {
 	const shown = 10
-	rows, err := s.buffer.BadRows(ctx, shown)
+	rows, err := s.converter.BadRows(ctx, shown)
 	if rows = append(rows, *s.orphans.Load()...); err != nil || len(rows) == 0 { // they were mended a moment ago
 		return err
 	}

@@ -65,8 +65,12 @@ func (o *owner) dismantle(ctx context.Context, budget time.Duration) error {
 	if err := o.server.Builder.Discard(ctx, swap.Workspace); err != nil {
 		return err
 	}
-	// While a source is published it may need what Open did, so this comes last.
-	for _, source := range swap.Sources {
+	return o.restore(ctx, swap.Sources, budget)
+}
+
+// restore undoes Source.Open. A source may need that for as long as the log is attached.
+func (o *owner) restore(ctx context.Context, sources []database.Source, budget time.Duration) error {
+	for _, source := range sources {
 		exists, err := database.Exists(ctx, o.server.Catalog, source.Name)
 		if err != nil {
 			return err

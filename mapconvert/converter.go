@@ -2,6 +2,8 @@ package mapconvert
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/refit-db/refit/buffer"
@@ -9,30 +11,42 @@ import (
 	"github.com/refit-db/refit/internal/database"
 )
 
-// badLimit is how many bad rows are isolated. The rows behind them stay pending
-// until some have been mended, since finding each costs several statements.
+// badLimit is how many bad rows of a table are isolated. The rows behind them stay
+// pending until some have been mended, since finding each costs several statements.
 const badLimit = 1000
 
 // Converter carries out a plan. One goroutine at a time may use it.
 type Converter struct {
 	server *database.Server
-	swap   database.Swap
+	engine engine.Engine
 	buffer *buffer.Buffer
-	feeds  []*feed
+	passes []*pass
+	feeds  []*feed // each before those that its operators give entries to
 
-	cost    cost
-	applied int64     // entries since the last vacuum
-	retryAt time.Time // when bad rows are tried again
+	complete map[database.Name]bool // copied, indexed and analyzed
+	cost     cost
+	applied  int64     // entries since the last vacuum
+	retryAt  time.Time // when bad rows are tried again
 }
 
-// feed is the way from one source to a shadow.
-type feed struct {
+// pass is an operator as the copy and the verification see it.
+type pass struct {
 	engine.Operator
-	n       int
-	source  database.Source
-	shadow  database.Shadow
-	rows    database.Keyset // of the source
+	engine.Spec
+	n    int
+	rows database.Keyset // of the input
+	feed *feed           // nil unless it is an engine.Follower
+}
+
+func (p *pass) follower() engine.Follower { return p.Operator.(engine.Follower) }
+
+// feed is a Temp Table, and the operators that redo its entries together.
+type feed struct {
 	entries buffer.Table
+	passes  []*pass
+	// dependent means that its rows' fate depends on earlier feeds, so a failure
+	// counts only once those have nothing pending.
+	dependent bool
 
 	batch  pace
 	cursor database.Key // where the redo goes on
@@ -40,26 +54,37 @@ type feed struct {
 
 // New prepares to carry out a plan. It touches no table.
 func New(server *database.Server, plan Plan, b *buffer.Buffer) (*Converter, error) {
-	c := &Converter{server: server, swap: plan.Swap, buffer: b}
-	for n, spec := range plan.Operators {
-		operator, err := engine.New(server.SQL, plan.Swap, spec)
+	c := &Converter{server: server, buffer: b, complete: map[database.Name]bool{}}
+	c.engine = engine.Engine{Graph: plan.Graph, SQL: server.SQL, Swap: plan.Swap, Queue: func(of database.Name) engine.Queue { return b.Table(of) }}
+	for n, spec := range plan.Graph.Operators {
+		operator, err := c.engine.Operator(n)
 		if err != nil {
 			return nil, err
 		}
-		source := plan.Swap.Sources[spec.Source]
-		c.feeds = append(c.feeds, &feed{
-			Operator: operator, n: n, source: source, shadow: plan.Swap.Shadows[spec.Shadow], entries: b.Table(spec.Source),
-			rows:  database.Keyset{SQL: server.SQL, Table: source.Name, Columns: source.KeyColumns()},
-			batch: pace{size: 1000, most: 20_000, target: 100 * time.Millisecond},
-		})
+		p := &pass{Operator: operator, Spec: spec, n: n, rows: database.Keyset{SQL: server.SQL, Table: spec.Input, Columns: operator.Key()}}
+		if c.passes = append(c.passes, p); spec.Reshape != nil {
+			p.feed = c.feedOf(spec.Input)
+			p.feed.passes = append(p.feed.passes, p)
+			p.feed.dependent = p.feed.dependent || slices.ContainsFunc(plan.Graph.Reads(spec), plan.Graph.IsInner)
+		}
 	}
 	return c, nil
 }
 
-// write runs a transaction that changes a feed's shadow.
-func (c *Converter) write(ctx context.Context, f *feed, work func(database.Session) error) error {
+func (c *Converter) feedOf(input database.Name) *feed {
+	if i := slices.IndexFunc(c.feeds, func(f *feed) bool { return f.passes[0].Input == input }); i >= 0 {
+		return c.feeds[i]
+	}
+	f := &feed{entries: c.buffer.Table(input), batch: pace{size: 1000, most: 20_000, target: 100 * time.Millisecond}}
+	c.feeds = append(c.feeds, f)
+	return f
+}
+
+// write runs a transaction in which some operators change their outputs.
+func (c *Converter) write(ctx context.Context, passes []*pass, work func(database.Session) error) error {
+	setup := slices.Concat(database.Map(passes, (*pass).ToWrite)...)
 	return database.RetryBusy(ctx, func() error {
-		return c.server.Pool.Tx(ctx, f.ToWrite(), func(s database.Session) error {
+		return c.server.Pool.Tx(ctx, setup, func(s database.Session) error {
 			if err := s.Exec(ctx, c.server.SQL.JoinByIndex()...); err != nil {
 				return err
 			}
@@ -68,5 +93,33 @@ func (c *Converter) write(ctx context.Context, f *feed, work func(database.Sessi
 	})
 }
 
+// name is a pass's input, for people.
+func (c *Converter) name(p *pass) string {
+	for c.engine.IsInner(p.Input) {
+		p = c.passes[slices.IndexFunc(c.passes, func(writer *pass) bool { return writer.Output == p.Input })]
+	}
+	return p.Input.String()
+}
+
 // Cost is X: a cautious measure of the time that one change takes to redo.
 func (c *Converter) Cost() time.Duration { return c.cost.each() }
+
+// FanOut counts the rows that the pending entries of joins will touch besides
+// their own. It stops at a limit, and needs the copy to be complete.
+func (c *Converter) FanOut(ctx context.Context, limit int64) (rows int64, err error) {
+	queries := c.engine.FanOut(func(of database.Name) engine.Rows { return c.feedOf(of).images(buffer.Pending, database.Range{}) })
+	if len(queries) == 0 {
+		return 0, nil
+	}
+	err = c.write(ctx, nil, func(s database.Session) error {
+		rows = 0
+		for _, query := range queries {
+			n, err := s.Int(ctx, fmt.Sprintf("SELECT count(*) FROM (%s LIMIT %d) AS touched", query, limit))
+			if rows += n; err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return rows, err
+}

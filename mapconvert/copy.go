@@ -1,7 +1,9 @@
 package mapconvert
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -20,25 +22,37 @@ type CopyOptions struct {
 	Copiers int
 	// Stop is asked before each chunk, with the number of bad rows so far.
 	Stop func(bad int64) bool
+	// MostRows, if set, bounds a chunk.
+	MostRows int64
 }
 
 // Copy fills the shadows with a fuzzy copy of the sources, builds their late
 // indexes and analyzes them. If it is stopped, a later call goes on.
 func (c *Converter) Copy(ctx context.Context, options CopyOptions) (finished bool, err error) {
-	if slices.ContainsFunc(c.feeds, (*feed).Ordered) {
-		options.Copiers = 1
-	}
-	for !finished {
-		if done, err := c.copyChunks(ctx, options); err != nil || !done {
-			return false, err
-		}
-		if finished, err = c.buildIndexes(ctx); err != nil {
-			return false, err
+	for {
+		if finished, err = c.copyPasses(ctx, options); !errors.Is(err, errCopyAgain) {
+			return finished, err
 		}
 	}
-	for _, f := range c.feeds {
-		for _, table := range append(database.Map(f.Tables(), func(l database.Layout) database.Name { return l.Name }), f.shadow.Name) {
-			if err := c.server.Builder.Analyze(ctx, table); err != nil {
+}
+
+func (c *Converter) copyPasses(ctx context.Context, options CopyOptions) (finished bool, err error) {
+	for n, p := range c.passes {
+		for _, name := range c.engine.Reads(p.Spec) {
+			if err := c.completeTable(ctx, name, c.passes[:n]); err != nil {
+				return false, err
+			}
+		}
+		if done, err := c.copyChunks(ctx, p, options); err != nil || !done {
+			return false, err
+		}
+	}
+	for _, p := range c.passes {
+		if err := c.completeTable(ctx, p.Output, c.passes); err != nil {
+			return false, err
+		}
+		for _, table := range p.Tables() {
+			if err := c.server.Builder.Analyze(ctx, table.Name); err != nil {
 				return false, err
 			}
 		}
@@ -46,30 +60,36 @@ func (c *Converter) Copy(ctx context.Context, options CopyOptions) (finished boo
 	return true, nil
 }
 
-// copying deals out chunks to the copiers.
+// copying deals out the chunks of a pass to the copiers.
 type copying struct {
 	*Converter
-	bad atomic.Int64
+	*pass
+	bad, doubted atomic.Int64
 
 	mu     sync.Mutex
 	todo   []chunk
 	lastID int64
-	paces  []pace // by feed
+	pace   pace
 }
 
-func (c *Converter) copyChunks(ctx context.Context, options CopyOptions) (done bool, err error) {
-	run := &copying{Converter: c, paces: slices.Repeat([]pace{{size: 100, most: 200_000, target: 250 * time.Millisecond}}, len(c.feeds))}
-	if run.todo, err = c.journal().load(ctx, c.server.Pool.Session); err != nil {
-		return false, err
+func (c *Converter) copyChunks(ctx context.Context, p *pass, options CopyOptions) (done bool, err error) {
+	most := cmp.Or(options.MostRows, 200_000)
+	run := &copying{Converter: c, pass: p, pace: pace{size: min(100, most), most: most, target: 250 * time.Millisecond}}
+	err = c.server.Pool.Tx(ctx, nil, func(s database.Session) (err error) {
+		run.todo, err = c.journal().load(ctx, s, p)
+		return err
+	})
+	if err != nil || len(run.todo) == 0 {
+		return err == nil, err
 	}
-	if len(run.todo) > 0 {
-		run.lastID = max(run.todo[0].id, 0)
-	}
+	run.lastID = max(run.todo[0].id, 0)
 	counts, err := c.buffer.Count(ctx)
 	if err != nil {
 		return false, err
 	}
-	run.bad.Store(counts.Bad)
+	if run.bad.Store(counts.Bad); p.Ordered() {
+		options.Copiers = 1
+	}
 
 	copiers, ctx := errgroup.WithContext(ctx)
 	for range options.Copiers {
@@ -80,7 +100,7 @@ func (c *Converter) copyChunks(ctx context.Context, options CopyOptions) (done b
 					return err
 				}
 				if err := run.copy(ctx, *next, rows); err != nil {
-					return fmt.Errorf("copy %s: %w", c.feeds[next.feed].source.Name, err)
+					return fmt.Errorf("copy %s: %w", c.name(p), err)
 				}
 			}
 			return nil
@@ -97,77 +117,84 @@ func (c *copying) deal(ctx context.Context) (*chunk, int64, error) {
 	if len(c.todo) == 0 {
 		return nil, 0, nil
 	}
-	whole, pool := c.todo[0], c.server.Pool
-	rows, size := c.feeds[whole.feed].rows, c.paces[whole.feed].size
-	head, tail, split, err := rows.Split(ctx, pool.Session, whole.keys, size)
+	whole, pool, size := c.todo[0], c.server.Pool, c.pace.size
+	head, tail, split, err := c.rows.Split(ctx, pool.Session, whole.keys, size)
 	if err != nil {
 		return nil, 0, err
 	}
 	if !split {
 		c.todo = c.todo[1:]
-		size, err = rows.Count(ctx, pool.Session, whole.keys)
+		size, err = c.rows.Count(ctx, pool.Session, whole.keys)
 		return &whole, size, err
 	}
 	c.lastID++
-	cut := chunk{id: c.lastID, feed: whole.feed, keys: head}
+	cut := chunk{id: c.lastID, keys: head}
 	c.todo[0].keys = tail
 	return &cut, size, pool.Tx(ctx, nil, func(s database.Session) error {
-		if err := c.journal().add(ctx, s, cut); err != nil {
+		if err := c.journal().add(ctx, s, c.pass, cut); err != nil {
 			return err
 		}
 		return c.journal().shrink(ctx, s, whole, head.Through)
 	})
 }
 
-func (c *copying) copy(ctx context.Context, next chunk, rows int64) error {
-	f, start := c.feeds[next.feed], time.Now()
-	where := func(r database.Range) string { return f.rows.Condition(f.rows.Within(r)) }
-	// settle deals with the first keys of the chunk, and journals that.
-	settle := func(r database.Range, work func(database.Session) error) error {
-		return c.write(ctx, f, func(s database.Session) error {
-			if err := work(s); err != nil {
+// settle deals with the first keys of a chunk, and journals that. Each row of a
+// source is counted once, by the first pass over it.
+func (c *copying) settle(ctx context.Context, next chunk, rows int64, r database.Range, work func(database.Session) error) error {
+	return c.write(ctx, []*pass{c.pass}, func(s database.Session) error {
+		if err := work(s); err != nil {
+			return err
+		}
+		if slices.Equal(r.Through, next.keys.Through) && !c.engine.IsInner(c.Input) && c.feed.passes[0] == c.pass {
+			if err := c.journal().count(ctx, s, c.pass, rows); err != nil {
 				return err
 			}
-			if slices.Equal(r.Through, next.keys.Through) {
-				if err := c.journal().count(ctx, s, f.n, rows); err != nil {
-					return err
-				}
-			}
-			return c.journal().shrink(ctx, s, next, r.Through)
+		}
+		return c.journal().shrink(ctx, s, next, r.Through)
+	})
+}
+
+func (c *copying) copy(ctx context.Context, next chunk, rows int64) error {
+	where := func(r database.Range) string { return c.rows.Condition(c.rows.Within(r)) }
+	populate := func(r database.Range) error {
+		return c.settle(ctx, next, rows, r, func(s database.Session) error {
+			return c.Populate(ctx, s, engine.Rows{Table: c.Input, Where: where(r)})
 		})
 	}
 	divert := func(r database.Range, status buffer.Status, reason string) error {
 		return c.buffer.Turn(ctx, func() error {
-			return settle(r, func(s database.Session) error { return f.entries.Divert(ctx, s, where(r), status, reason) })
+			return c.settle(ctx, next, rows, r, func(s database.Session) error { return c.feed.entries.Divert(ctx, s, where(r), status, reason) })
 		})
 	}
 
-	failed := false
-	err := isolation{
-		keys: f.rows, session: c.server.Pool.Session,
+	start := time.Now()
+	err := populate(next.keys)
+	if err == nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.pace.observe(rows, time.Since(start))
+		c.cost.observe(rows, time.Since(start))
+	}
+	if !database.BlamesRows(err) || c.feed == nil {
+		return err
+	}
+	return isolation{
+		keys: c.rows, session: c.server.Pool.Session,
 		apply: func(r database.Range) error {
-			err := settle(r, func(s database.Session) error {
-				return f.Populate(ctx, s, engine.Rows{Table: f.source.Name, Where: where(r)})
-			})
-			if failed = failed || err != nil; database.BlamesRows(err) && c.bad.Load() >= badLimit {
+			err := populate(r)
+			if database.BlamesRows(err) && c.bad.Load()+c.doubted.Load() >= badLimit {
 				return divert(r, buffer.Pending, "")
 			}
 			return err
 		},
 		reject: func(r database.Range, cause error) error {
-			// Chunks are read at different times, so only the redo can tell a real conflict.
-			if database.FaultOf(cause) == database.FaultConflict {
+			// Chunks and tables are read at different times, so only the redo can judge rows together.
+			if database.FaultOf(cause) == database.FaultConflict || c.feed.dependent {
+				c.doubted.Add(1)
 				return divert(r, buffer.Pending, "")
 			}
 			c.bad.Add(1)
 			return divert(r, buffer.Bad, cause.Error())
 		},
-	}.run(ctx, next.keys)
-	if err == nil && !failed {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.paces[f.n].observe(rows, time.Since(start))
-		c.cost.observe(rows, time.Since(start))
-	}
-	return err
+	}.halve(ctx, next.keys, err)
 }

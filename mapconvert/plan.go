@@ -6,7 +6,6 @@ package mapconvert
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/refit-db/refit/config"
@@ -17,14 +16,16 @@ import (
 // Plan is a compiled migration. It is stored in the journal, so that a resumed
 // run converts rows exactly as the first did.
 type Plan struct {
-	Swap      database.Swap `json:"swap"`
-	Operators []engine.Spec `json:"operators"`
+	Swap  database.Swap `json:"swap"`
+	Graph engine.Graph  `json:"graph"`
 	// Rows and Bytes estimate the size of the sources.
 	Rows  int64 `json:"rows"`
 	Bytes int64 `json:"bytes"`
-	// Fates says what becomes of each dependent object, by source.
-	Fates    [][]string `json:"fates"`
-	Warnings []string   `json:"warnings,omitempty"`
+	// Fates says what becomes of each dependent object, by shadow.
+	Fates [][]string `json:"fates"`
+	// Notes says what was read from the keys.
+	Notes    []string `json:"notes,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Rehearse compiles a migration and leaves nothing behind. Its error names all
@@ -43,30 +44,28 @@ type compiler struct {
 	*database.Server
 	rehearsal database.Rehearsal
 	plan      Plan
-	tracks    []*track
 	problems  []error
-	serial    int // numbers the tables that it names
+	serial    int // numbers the tables and columns that it names
+
+	sources    []*source
+	live       []*relation
+	bound      []binding // by operator
+	statements []database.Statement
+	snapshots  []database.Name // of relations that foreign keys refer to
 }
 
 func compile(ctx context.Context, server *database.Server, m *config.Migration, id string, keep bool) (plan Plan, err error) {
 	c := &compiler{Server: server}
-	unmet, err := server.Catalog.Unmet(ctx)
-	if err != nil {
+	if c.problems, err = server.Catalog.Unmet(ctx); err != nil {
 		return Plan{}, err
 	}
-	c.problems = unmet
-	for _, step := range m.Steps {
-		if err := c.assign(ctx, step.Reshape); err != nil {
-			c.problems = append(c.problems, err)
-		}
-	}
-	var names []database.Name
-	for _, t := range c.tracks {
-		names = append(names, t.survey.Name, t.name)
-	}
-	if len(names) == 0 {
+	steps := database.Map(m.Steps, func(s config.Step) *step { return c.outline(ctx, s) })
+	c.readStatements(m.Cutover.SQL)
+	c.vetDependents()
+	if len(c.sources) == 0 {
 		return Plan{}, errors.Join(c.problems...)
 	}
+	names := append(database.Map(c.sources, func(s *source) database.Name { return s.Name }), database.Map(c.live, func(r *relation) database.Name { return r.name })...)
 	c.plan.Swap.Workspace = server.Builder.Workspace(id, names)
 	if c.rehearsal, err = server.Builder.Rehearse(ctx, c.plan.Swap.Workspace); err != nil {
 		c.consequence(err)
@@ -74,7 +73,17 @@ func compile(ctx context.Context, server *database.Server, m *config.Migration, 
 	}
 	defer func() { err = errors.Join(err, c.rehearsal.Close(ctx)) }()
 
-	if c.rehearse(ctx); len(c.problems) > 0 {
+	c.draftSources(ctx)
+	for _, s := range steps {
+		c.follow(ctx, s)
+	}
+	c.finish(ctx)
+	c.vetStatements(ctx, m.Cutover.SQL)
+	if len(c.problems) == 0 {
+		c.placeParts()
+		c.dryRun(ctx)
+	}
+	if len(c.problems) > 0 {
 		return Plan{}, errors.Join(c.problems...)
 	}
 	if keep {
@@ -90,78 +99,76 @@ func (c *compiler) consequence(err error) {
 	}
 }
 
-// rehearse drafts every source before it finishes any, so that a shadow may
-// take a name that another source gives up.
-func (c *compiler) rehearse(ctx context.Context) {
-	var drafted []*track
-	for n, t := range c.tracks {
+func (c *compiler) warn(at config.Text, format string, args ...any) {
+	c.plan.Warnings = append(c.plan.Warnings, at.Errorf(format, args...).Error())
+}
+
+// draftSources comes before any step, so that a shadow may take a name that another source gives up.
+func (c *compiler) draftSources(ctx context.Context) {
+	for _, s := range c.sources {
 		var err error
-		if t.draft, t.survey.Retired, err = c.rehearsal.Draft(ctx, n, t.survey.Table); err != nil {
-			c.consequence(t.steps[0].Table.Errorf("cannot make an empty copy of %s: %w", t.survey.Name, err))
-			continue
+		if s.draft, err = c.rehearsal.Draft(ctx, s.Table); err == nil && c.retires(s.Name) {
+			s.Retired, err = c.rehearsal.Retire(ctx, s.Table)
 		}
-		drafted = append(drafted, t)
-	}
-	for _, t := range drafted {
-		if err := c.follow(ctx, t); err != nil {
-			c.problems = append(c.problems, err)
+		if err != nil {
+			s.broken = true
+			c.consequence(s.at.Errorf("cannot make an empty copy of %s: %w", s.Name, err))
 		}
+		p := &c.plan
+		p.Swap.Sources, p.Warnings = append(p.Swap.Sources, s.Source), append(p.Warnings, s.Warnings...)
+		p.Rows, p.Bytes = p.Rows+s.Rows, p.Bytes+s.Bytes
 	}
 }
 
-// follow compiles a track's steps and adds the result to the plan.
-func (c *compiler) follow(ctx context.Context, t *track) error {
-	for i, step := range t.steps {
-		if err := c.reshape(ctx, t, step, i == len(t.steps)-1); err != nil {
-			return err
-		}
+// follow compiles a step, unless one before it has failed on its tables.
+func (c *compiler) follow(ctx context.Context, s *step) {
+	var err error
+	skipped := slices.ContainsFunc(s.in, func(r *relation) bool { return r.broken || (s.Reshape == nil && r.keyless()) })
+	switch {
+	case skipped:
+	case s.Reshape != nil:
+		err = c.reshape(ctx, s)
+	case s.Join != nil:
+		err = c.join(ctx, s)
+	case s.Split != nil:
+		err = c.split(ctx, s)
+	case s.Divide != nil:
+		err = c.divide(ctx, s)
+	default:
+		err = c.union(ctx, s)
 	}
-	at := t.steps[len(t.steps)-1].Table
-	shadow, warnings, err := t.draft.Finish(ctx, t.name, t.lineage)
 	if err != nil {
-		return locate(at, err)
+		c.problems = append(c.problems, err)
 	}
-	if len(t.survey.Key) == 0 {
-		return nil // already refused
+	for _, r := range s.out {
+		r.broken = skipped || err != nil
 	}
-	if len(shadow.Key) == 0 {
-		return at.Errorf("the result has no primary key, nor a unique key over NOT NULL columns, so changes could not find their rows; add primary_key")
-	}
-	for i, key := range shadow.ForeignKeys {
-		if c.isMigrated(key.Parent) && len(t.survey.Refusals) == 0 {
-			return at.Errorf("foreign key %s refers to %s, which this file reshapes, and refit cannot carry that over; add the key after the swap", key.Name, key.Parent)
+}
+
+// keyless reports whether the relation's rows come from a source that has been refused for having no key.
+func (r *relation) keyless() bool { return len(r.strands[0].input.Key) == 0 }
+
+// dryRun makes the inner tables and those of the operators, and lets each populate from no rows.
+func (c *compiler) dryRun(ctx context.Context) {
+	e := engine.Engine{Graph: c.plan.Graph, SQL: c.SQL, Swap: c.plan.Swap}
+	for n, spec := range e.Operators {
+		operator, err := e.Operator(n)
+		if err == nil {
+			tables := operator.Tables()
+			if output := e.Table(spec.Output); e.IsInner(output.Name) {
+				tables = append(tables, database.Layout{Name: output.Name, Columns: output.Columns, Key: output.Key})
+			}
+			err = c.rehearsal.Try(ctx, append(database.Map(tables, c.SQL.Create), operator.ToWrite()...)...)
 		}
-		shadow.ForeignKeys[i].Unproven = !key.NotValid && !t.vouchesFor(key)
+		if err == nil {
+			err = c.rehearsal.Do(ctx, func(s database.Session) error {
+				return operator.Populate(ctx, s, engine.Rows{Table: spec.Input, Where: "FALSE"})
+			})
+		}
+		if err != nil {
+			c.consequence(c.bound[n].at.Errorf("the server refuses the conversion of these rows: %w; check the types of the expressions", err))
+		}
 	}
-
-	p := &c.plan
-	spec := engine.Spec{Source: len(p.Swap.Sources), Shadow: len(p.Swap.Shadows), Reshape: t.operator(shadow)}
-	p.Swap.Sources, p.Swap.Shadows = append(p.Swap.Sources, t.survey.Source), append(p.Swap.Shadows, shadow)
-	p.Operators, p.Fates = append(p.Operators, spec), append(p.Fates, t.fates(shadow))
-	p.Rows, p.Bytes = p.Rows+t.survey.Rows, p.Bytes+t.survey.Bytes
-	p.Warnings = append(p.Warnings, warnings...)
-	if err := c.dryRun(ctx, spec); err != nil {
-		return at.Errorf("the server refuses the conversion of %s: %w; check the types of the set expressions", t.survey.Name, err)
-	}
-	return nil
-}
-
-func (c *compiler) isMigrated(name database.Name) bool {
-	return slices.ContainsFunc(c.tracks, func(t *track) bool { return t.survey.Name == name })
-}
-
-// dryRun makes an operator's tables and lets it populate from no rows.
-func (c *compiler) dryRun(ctx context.Context, spec engine.Spec) error {
-	operator, err := engine.New(c.SQL, c.plan.Swap, spec)
-	if err != nil {
-		return err
-	}
-	if err := c.rehearsal.Try(ctx, append(database.Map(operator.Tables(), c.SQL.Create), operator.ToWrite()...)...); err != nil {
-		return err
-	}
-	return c.rehearsal.Do(ctx, func(s database.Session) error {
-		return operator.Populate(ctx, s, engine.Rows{Table: c.plan.Swap.Sources[spec.Source].Name, Where: "FALSE"})
-	})
 }
 
 // locate starts each line of an error with a place in the file.
@@ -170,14 +177,4 @@ func locate(at config.Text, err error) error {
 		return errors.Join(database.Map(joined.Unwrap(), func(err error) error { return locate(at, err) })...)
 	}
 	return at.Errorf("%w", err)
-}
-
-// countRows replaces the estimate for a small table, where it is least reliable.
-func (c *compiler) countRows(ctx context.Context, survey database.Survey) int64 {
-	const small = 100_000
-	n, err := c.Pool.Int(ctx, fmt.Sprintf("SELECT count(*) FROM (SELECT 1 AS one FROM %s LIMIT %d) AS few", c.SQL.Table(survey.Name), small))
-	if err != nil || n == small {
-		return max(n, survey.Rows)
-	}
-	return n
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -33,16 +34,41 @@ func (c *Converter) Redo(ctx context.Context) error {
 }
 
 // CatchUp applies all that was committed before the call, but for bad rows.
-func (c *Converter) CatchUp(ctx context.Context) error { return c.catchUp(ctx, c.feeds) }
-
-func (c *Converter) catchUp(ctx context.Context, feeds []*feed) error {
+func (c *Converter) CatchUp(ctx context.Context) error {
 	if err := c.buffer.Mark(ctx); err != nil {
 		return err
 	}
-	for _, f := range feeds {
+	for _, f := range c.feeds {
 		f.cursor = nil
 		if err := c.sweep(ctx, f, time.Time{}); err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// settled catches up in one turn, and runs work in it. So all outputs stand at
+// one point of the log, even if some sources are still being written.
+func (c *Converter) settled(ctx context.Context, work func() error) error {
+	if err := c.buffer.Mark(ctx); err != nil {
+		return err
+	}
+	return c.buffer.Turn(ctx, func() error {
+		if err := c.settle(ctx, c.feeds); err != nil {
+			return err
+		}
+		return work()
+	})
+}
+
+// settle applies all pending entries of some feeds, within a turn.
+func (c *Converter) settle(ctx context.Context, feeds []*feed) error {
+	for _, f := range feeds {
+		f.cursor = nil
+		for more := true; more; more = f.cursor != nil {
+			if err := c.next(ctx, f); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -53,14 +79,10 @@ func (c *Converter) catchUp(ctx context.Context, feeds []*feed) error {
 // the shadows are complete. When its own context ends it returns at once, and
 // the batch in hand goes on: cancelling that would cost a connection and more time.
 func (c *Converter) Drainer(ctx context.Context) (drain func(context.Context) error, wait func()) {
-	return c.drainer(ctx, c.feeds...)
-}
-
-func (c *Converter) drainer(ctx context.Context, feeds ...*feed) (drain func(context.Context) error, wait func()) {
 	var running sync.WaitGroup
 	return func(limited context.Context) error {
 		done := make(chan error, 1)
-		running.Go(func() { done <- c.drain(ctx, feeds) })
+		running.Go(func() { done <- c.drain(ctx) })
 		select {
 		case err := <-done:
 			return err
@@ -70,51 +92,49 @@ func (c *Converter) drainer(ctx context.Context, feeds ...*feed) (drain func(con
 	}, running.Wait
 }
 
-func (c *Converter) drain(ctx context.Context, feeds []*feed) error {
-	if err := c.catchUp(ctx, feeds); err != nil {
-		return err
-	}
-	for _, f := range feeds {
-		left, err := f.entries.Any(ctx, c.server.Pool.Session, "TRUE")
-		if err != nil {
-			return err
-		}
-		if left {
+func (c *Converter) drain(ctx context.Context) error {
+	return c.settled(ctx, func() error {
+		counts, err := c.buffer.Count(ctx)
+		if err == nil && counts.Pending+counts.Bad > 0 {
 			return &database.Yield{Reason: "a bad row came with the last changes"}
 		}
-	}
-	return nil
+		return err
+	})
 }
 
 // sweep goes through a feed's pending entries from its cursor on. A zero
 // deadline is none.
 func (c *Converter) sweep(ctx context.Context, f *feed, deadline time.Time) error {
 	for {
-		err := c.buffer.Turn(ctx, func() error {
-			start := time.Now()
-			head, tail, _, err := f.entries.Entries(buffer.Pending).Split(ctx, c.server.Pool.Session, database.Range{After: f.cursor}, f.batch.size)
-			if err != nil {
-				return err
-			}
-			f.cursor = tail.After
-			applied, err := c.apply(ctx, f, buffer.Pending, head)
-			if database.BlamesRows(err) {
-				return c.isolate(ctx, f, buffer.Pending, head)
-			}
-			f.batch.observe(applied, time.Since(start))
-			c.cost.observe(applied, time.Since(start))
+		err := c.buffer.Turn(ctx, func() error { return c.next(ctx, f) })
+		if err != nil || f.cursor == nil || (!deadline.IsZero() && time.Now().After(deadline)) {
 			return err
-		})
-		if errors.Is(err, errEnoughBad) {
-			f.cursor, err = nil, nil
-		}
-		if err != nil {
-			return fmt.Errorf("redo changes of %s: %w", f.source.Name, err)
-		}
-		if f.cursor == nil || (!deadline.IsZero() && time.Now().After(deadline)) {
-			return nil
 		}
 	}
+}
+
+// next applies the batch at a feed's cursor, within a turn.
+func (c *Converter) next(ctx context.Context, f *feed) error {
+	start := time.Now()
+	head, tail, _, err := f.entries.Entries(buffer.Pending).Split(ctx, c.server.Pool.Session, database.Range{After: f.cursor}, f.batch.size)
+	if err != nil {
+		return err
+	}
+	f.cursor = tail.After
+	applied, err := c.apply(ctx, f, buffer.Pending, head)
+	if database.BlamesRows(err) {
+		err = c.isolate(ctx, f, buffer.Pending, head)
+	} else {
+		f.batch.observe(applied, time.Since(start))
+		c.cost.observe(applied, time.Since(start))
+	}
+	switch {
+	case errors.Is(err, errEnoughBad):
+		f.cursor = nil
+	case err != nil:
+		return fmt.Errorf("redo changes of %s: %w", c.name(f.passes[0]), err)
+	}
+	return nil
 }
 
 func (f *feed) images(status buffer.Status, r database.Range) engine.Rows {
@@ -129,11 +149,8 @@ func (c *Converter) apply(ctx context.Context, f *feed, status buffer.Status, r 
 	if err != nil || !found {
 		return 0, err
 	}
-	batch := engine.Batch{All: all, Live: all, Deleted: all}
-	batch.Live.Where += " AND " + buffer.IsPut
-	batch.Deleted.Where += " AND " + buffer.IsDelete
-	err = c.write(ctx, f, func(s database.Session) (err error) {
-		if err = f.Redo(ctx, s, batch); err == nil {
+	err = c.write(ctx, f.passes, func(s database.Session) (err error) {
+		if err = f.redo(ctx, s, all); err == nil {
 			applied, err = f.entries.Remove(ctx, s, all.Where)
 		}
 		return err
@@ -142,20 +159,57 @@ func (c *Converter) apply(ctx context.Context, f *feed, status buffer.Status, r 
 	return applied, err
 }
 
-// clearPending takes out the shadow's rows that are known to be stale. A
-// conflict that is left after that is one that the source itself has.
-func (c *Converter) clearPending(ctx context.Context, f *feed) error {
-	return c.write(ctx, f, func(s database.Session) error { return f.Clear(ctx, s, f.images(buffer.Pending, database.Range{})) })
+func (f *feed) redo(ctx context.Context, s database.Session, all engine.Rows) error {
+	batch := engine.Batch{All: all, Live: all, Deleted: all}
+	batch.Live.Where += " AND " + buffer.IsPut
+	batch.Deleted.Where += " AND " + buffer.IsDelete
+	for _, p := range f.passes {
+		if err := p.follower().Redo(ctx, s, batch); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *feed) clear(ctx context.Context, s database.Session, rows engine.Rows) error {
+	for _, p := range f.passes {
+		if err := p.follower().Clear(ctx, s, rows); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// clearPending takes out the rows that are known to be stale, wherever a feed
+// writes. A conflict that is left after that is one that the sources themselves have.
+func (c *Converter) clearPending(ctx context.Context, failed *feed) error {
+	for _, f := range c.feeds {
+		shares := slices.ContainsFunc(f.passes, func(p *pass) bool {
+			return slices.ContainsFunc(failed.passes, func(other *pass) bool { return other.Output == p.Output })
+		})
+		if !shares {
+			continue
+		}
+		err := c.write(ctx, f.passes, func(s database.Session) error { return f.clear(ctx, s, f.images(buffer.Pending, database.Range{})) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // isolate applies what it can of a range that has failed, and rejects the rest.
 // It runs within the turn in which the range failed.
 func (c *Converter) isolate(ctx context.Context, f *feed, status buffer.Status, r database.Range) error {
-	counts, err := c.buffer.Count(ctx)
+	if f.dependent {
+		if err := c.settle(ctx, c.feeds[:slices.Index(c.feeds, f)]); err != nil {
+			return err
+		}
+	}
+	bad, err := f.entries.Entries(buffer.Bad).Count(ctx, c.server.Pool.Session, database.Range{})
 	if err != nil {
 		return err
 	}
-	full := func() bool { return status == buffer.Pending && counts.Bad >= badLimit }
 	cleared := false
 	return isolation{
 		keys: f.entries.Entries(status), session: c.server.Pool.Session,
@@ -166,16 +220,16 @@ func (c *Converter) isolate(ctx context.Context, f *feed, status buffer.Status, 
 					_, err = c.apply(ctx, f, status, r)
 				}
 			}
-			if database.BlamesRows(err) && full() {
+			if database.BlamesRows(err) && status == buffer.Pending && bad >= badLimit {
 				return errEnoughBad
 			}
 			return err
 		},
 		reject: func(r database.Range, cause error) error {
-			counts.Bad++
-			return c.write(ctx, f, func(s database.Session) error {
+			bad++
+			return c.write(ctx, f.passes, func(s database.Session) error {
 				rows := f.images(status, r)
-				if err := f.Clear(ctx, s, rows); err != nil {
+				if err := f.clear(ctx, s, rows); err != nil {
 					return err
 				}
 				return f.entries.Reject(ctx, s, rows.Where, cause.Error())
@@ -185,7 +239,7 @@ func (c *Converter) isolate(ctx context.Context, f *feed, status buffer.Status, 
 }
 
 // RetryBad tries the bad rows again, when that is due. A row's own change makes
-// it pending; this is for one whose rival has changed.
+// it pending; this is for one whose rival or match has changed.
 func (c *Converter) RetryBad(ctx context.Context) error {
 	const batch = 50 // keeps each turn short
 	start := time.Now()
@@ -202,7 +256,7 @@ func (c *Converter) RetryBad(ctx context.Context) error {
 				return c.isolate(ctx, f, buffer.Bad, head)
 			})
 			if err != nil {
-				return fmt.Errorf("retry bad rows of %s: %w", f.source.Name, err)
+				return fmt.Errorf("retry bad rows of %s: %w", c.name(f.passes[0]), err)
 			}
 		}
 	}

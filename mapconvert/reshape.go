@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/engine"
@@ -17,49 +16,54 @@ import (
 
 // reshaping is one reshape step on its way to being stages.
 type reshaping struct {
-	*compiler
+	*scope
 	step    *config.Reshape
-	input   database.Table
-	alias   string
-	probe   database.Name // an empty table with the input's columns
 	ddl     alteration
 	altered database.Altered
 	set     map[string]config.Text
 }
 
-// reshape applies a step to a track's draft, and adds the stages that do the same to rows.
-func (c *compiler) reshape(ctx context.Context, t *track, step *config.Reshape, last bool) (err error) {
-	r := &reshaping{compiler: c, step: step, input: t.shape, alias: t.alias, set: map[string]config.Text{}}
-	if r.ddl, err = c.readAlteration(t.shape, step); err != nil {
+// reshape applies a step to a draft, and adds the stages that do the same to rows.
+func (c *compiler) reshape(ctx context.Context, s *step) (err error) {
+	in, out := s.in[0], s.out[0]
+	r := &reshaping{step: s.Reshape, set: map[string]config.Text{}}
+	if r.scope, err = c.scopeOf(ctx, in); err != nil {
+		return locate(r.step.Table, err)
+	}
+	if r.ddl, err = c.readAlteration(in.shape, r.step); err != nil {
 		return err
 	}
-	if r.altered, err = t.draft.Alter(ctx, r.ddl.Alteration); err != nil {
-		return r.ddl.blame(step, err)
+	r.ddl.Parent = func(name database.Name) (database.Name, error) {
+		parent, found, err := c.look(ctx, name, s.live)
+		if parent == nil {
+			return found, err
+		}
+		return c.parentOf(ctx, parent)
 	}
+	if r.altered, err = in.draft.Alter(ctx, r.ddl.Alteration); err != nil {
+		return r.ddl.blame(r.step, err)
+	}
+	r.keys = r.altered.Table.ForeignKeys
 	if err := r.matchColumns(); err != nil {
 		return err
 	}
-	c.serial++
-	r.probe = database.Name{Table: fmt.Sprintf("%sprobe%d", database.ReservedPrefix, c.serial)}
-	if err := c.rehearsal.Try(ctx, c.SQL.Scratch(r.input.Layout(r.probe))...); err != nil {
-		return locate(step.Table, err)
-	}
-	stages, err := r.stages(ctx, last)
+	stages, generated, err := r.stages(ctx)
 	if err != nil {
 		return err
 	}
 
-	lineage, intact := map[string]string{}, map[string]bool{}
-	for _, column := range r.altered.Table.Columns {
-		if from, kept := r.ddl.inputs[column.Name]; kept && t.lineage[from.Name] != "" {
-			lineage[column.Name] = t.lineage[from.Name]
-			intact[column.Name] = t.intact[from.Name] && !r.computes(column) && c.SQL.Preserves(from, column)
+	kept, intact := lineage{}, lineage{}
+	for name, from := range r.ddl.inputs {
+		column, _ := r.altered.Table.Column(name)
+		if kept[name] = from.Name; !r.computes(column) && c.SQL.Preserves(from, column) {
+			intact[name] = from.Name
 		}
 	}
-	t.shape, t.lineage, t.intact, t.stages = r.altered.Table, lineage, intact, append(t.stages, stages...)
-	if step.Into.Value != "" {
-		t.alias = c.readName(step.Into.Value)[0].Table
+	out.draft, out.shape, out.strands = in.draft, r.altered.Table, c.extend(in, intact, stages...)
+	for i := range out.strands {
+		out.strands[i].generated = generated
 	}
+	out.descend(in, kept, true, true)
 	return nil
 }
 
@@ -89,8 +93,9 @@ func (r *reshaping) matchColumns() error {
 		}
 	}
 	for _, name := range slices.Concat(names, database.Names(r.input.Columns)) {
-		if strings.HasPrefix(strings.ToLower(name), database.ReservedPrefix) {
-			problems = append(problems, r.step.Table.Errorf("the column name %q starts with %s, which refit keeps for itself; rename it", name, database.ReservedPrefix))
+		at := r.step.Table
+		if at.Value = name; vetName(at) != nil {
+			problems = append(problems, vetName(at))
 			break
 		}
 	}
@@ -104,8 +109,9 @@ func (r *reshaping) computes(column database.Column) bool {
 }
 
 // stages returns one stage over the input, then one for each column whose
-// value the server would derive from other new columns.
-func (r *reshaping) stages(ctx context.Context, last bool) ([]engine.Stage, error) {
+// value the server would derive from other new columns. It counts those at the end
+// that are for generated columns.
+func (r *reshaping) stages(ctx context.Context) (stages []engine.Stage, generated int, err error) {
 	first := engine.Stage{Alias: r.alias}
 	var problems []error
 	if r.step.Where.Value != "" {
@@ -121,19 +127,17 @@ func (r *reshaping) stages(ctx context.Context, last bool) ([]engine.Stage, erro
 		value, err := r.valueOf(ctx, column)
 		first.Outputs, problems = append(first.Outputs, engine.Output{Name: column.Name, Value: value}), append(problems, err)
 	}
-	for last && len(derived) > 0 && derived[len(derived)-1].Generated != "" { // the shadow computes those
-		derived = derived[:len(derived)-1]
-	}
-
-	stages := []engine.Stage{first}
+	stages = []engine.Stage{first}
 	for _, column := range derived {
 		known := database.Map(stages[len(stages)-1].Outputs, func(o engine.Output) database.Column { return o.Type.As(o.Name) })
 		value, err := r.typed(ctx, r.derivation(column), column, known)
 		outputs := database.Map(known, func(c database.Column) engine.Output { return engine.Output{Name: c.Name, Value: r.passed(c, c)} })
 		stages = append(stages, engine.Stage{Alias: r.alias, Outputs: append(outputs, engine.Output{Name: column.Name, Value: value})})
-		problems = append(problems, err)
+		if problems, generated = append(problems, err), generated+1; column.Generated == "" {
+			generated = 0
+		}
 	}
-	return stages, errors.Join(problems...)
+	return stages, generated, errors.Join(problems...)
 }
 
 // derivation is the expression of a generated column, or the default of a new
@@ -175,9 +179,9 @@ func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine
 }
 
 // passed is an input column's value in the type of an output.
-func (r *reshaping) passed(from, to database.Column) engine.Value {
-	value := engine.Value{SQL: r.SQL.Ident(from.Name), Type: to.As(to.Name)}
-	if cast, exact := r.SQL.Cast(value.SQL, to); !from.SameType(to) && (exact || r.SQL.Preserves(from, to)) {
+func (c *compiler) passed(from, to database.Column) engine.Value {
+	value := engine.Value{SQL: c.SQL.Ident(from.Name), Type: to.As(to.Name)}
+	if cast, exact := c.SQL.Cast(value.SQL, to); !from.SameType(to) && (exact || c.SQL.Preserves(from, to)) {
 		value.SQL = cast
 	} else {
 		value.Loose = !from.SameType(to)

@@ -30,9 +30,9 @@ func (m *Mismatch) Error() string { return m.Reason }
 type Verification struct {
 	*Converter
 	budget time.Duration
-	todo   []*feed
+	todo   []*pass
 
-	// Of the first feed in todo:
+	// Of the first pass in todo:
 	started  bool
 	rest     database.Range // up to the last key at the start; then the keys above it
 	walked   bool
@@ -43,38 +43,38 @@ type Verification struct {
 
 // Verify starts a verification, which may pause the application for a budget at a time.
 func (c *Converter) Verify(budget time.Duration) *Verification {
-	return &Verification{Converter: c, budget: budget, todo: c.feeds}
+	return &Verification{Converter: c, budget: budget, todo: c.passes}
 }
 
 // Step does the next piece of work; there must be no bad rows. After a
 // *database.Yield it can be called again, and after a *Mismatch it cannot.
 func (v *Verification) Step(ctx context.Context) (finished bool, err error) {
-	f := v.todo[0]
+	p := v.todo[0]
 	switch {
 	case !v.started:
 		v.started, v.chunk = true, pace{size: 1000, most: 50_000, target: 150 * time.Millisecond}
-		v.rest.Through, err = f.rows.Last(ctx, v.server.Pool.Session)
+		v.rest.Through, err = p.rows.Last(ctx, v.server.Pool.Session)
 	case v.stubborn:
-		err = v.sample(ctx, f)
+		err = v.sample(ctx, p)
 	case len(v.suspects) >= suspectBatch || (v.walked && len(v.suspects) > 0):
-		err = v.recheck(ctx, f)
+		err = v.recheck(ctx, p)
 	case !v.walked:
-		err = v.walk(ctx, f)
+		err = v.walk(ctx, p)
 	default:
 		*v = Verification{Converter: v.Converter, budget: v.budget, todo: v.todo[1:]}
-		err = v.countStrays(ctx, f)
+		err = v.countStrays(ctx, p)
 	}
 	return len(v.todo) == 0 && err == nil, err
 }
 
 // compare returns keys at which a shadow differs from what comes of a table. If
 // they are limit or more, they may not be all.
-func (v *Verification) compare(ctx context.Context, f *feed, table database.Name, keys database.Filter, limit int) (differing []database.Key, err error) {
+func (v *Verification) compare(ctx context.Context, p *pass, table database.Name, keys database.Filter, limit int) (differing []database.Key, err error) {
 	err = database.RetryBusy(ctx, func() error {
-		return v.server.Pool.Tx(ctx, f.ToCompare(), func(s database.Session) error {
+		return v.server.Pool.Tx(ctx, p.ToCompare(), func(s database.Session) error {
 			differing = nil
-			return f.Compare(ctx, s, table, keys, func(query string) error {
-				found, err := f.keysOf(ctx, s, query, "TRUE", limit)
+			return p.Compare(ctx, s, table, keys, func(query string) error {
+				found, err := p.keysOf(ctx, s, query, "TRUE", limit)
 				differing = append(differing, found...)
 				return err
 			})
@@ -83,30 +83,30 @@ func (v *Verification) compare(ctx context.Context, f *feed, table database.Name
 	return differing, err
 }
 
-// keysOf runs a query of an engine.Inspector.
-func (f *feed) keysOf(ctx context.Context, s database.Session, query, where string, limit int) ([]database.Key, error) {
-	rows, err := s.Rows(ctx, fmt.Sprintf("SELECT %s FROM (%s) AS found WHERE %s LIMIT %d", f.rows.Texts(engine.KeyColumns(f.source.Table)), query, where, limit))
+// keysOf runs a query of the operator.
+func (p *pass) keysOf(ctx context.Context, s database.Session, query, where string, limit int) ([]database.Key, error) {
+	rows, err := s.Rows(ctx, fmt.Sprintf("SELECT %s FROM (%s) AS found WHERE %s LIMIT %d", p.rows.Texts(engine.KeyColumns(p.Key())), query, where, limit))
 	return database.Map(rows, func(r database.Row) database.Key { return r.Texts() }), err
 }
 
 // walk compares the next chunk.
-func (v *Verification) walk(ctx context.Context, f *feed) error {
+func (v *Verification) walk(ctx context.Context, p *pass) error {
 	const limit = 5 * suspectBatch
 	start := time.Now()
 	head, tail, split := v.rest, database.Range{After: v.rest.Through}, false
 	if v.rest.Through != nil {
 		var after database.Range
 		var err error
-		if head, after, split, err = f.rows.Split(ctx, v.server.Pool.Session, v.rest, v.chunk.size); err != nil {
+		if head, after, split, err = p.rows.Split(ctx, v.server.Pool.Session, v.rest, v.chunk.size); err != nil {
 			return err
 		}
 		if split {
 			tail = after
 		}
 	}
-	differing, err := v.compare(ctx, f, f.source.Name, f.rows.Within(head), limit)
-	if database.BlamesRows(err) {
-		differing, err = v.compareAround(ctx, f, head, err, limit)
+	differing, err := v.compare(ctx, p, p.Input, p.rows.Within(head), limit)
+	if database.BlamesRows(err) && p.feed != nil {
+		differing, err = v.compareAround(ctx, p, head, err, limit)
 	}
 	if err != nil {
 		return err
@@ -124,7 +124,7 @@ func (v *Verification) walk(ctx context.Context, f *feed) error {
 
 // compareAround compares a range in which some rows do not convert. The log
 // should be about to bring those, so they are suspects.
-func (v *Verification) compareAround(ctx context.Context, f *feed, r database.Range, cause error, limit int) (differing []database.Key, err error) {
+func (v *Verification) compareAround(ctx context.Context, p *pass, r database.Range, cause error, limit int) (differing []database.Key, err error) {
 	gather := func(keys []database.Key, err error) error {
 		if differing = append(differing, keys...); err == nil && len(differing) >= limit {
 			return errEnoughBad
@@ -132,10 +132,10 @@ func (v *Verification) compareAround(ctx context.Context, f *feed, r database.Ra
 		return err
 	}
 	err = isolation{
-		keys: f.rows, session: v.server.Pool.Session,
-		apply: func(r database.Range) error { return gather(v.compare(ctx, f, f.source.Name, f.rows.Within(r), limit)) },
+		keys: p.rows, session: v.server.Pool.Session,
+		apply: func(r database.Range) error { return gather(v.compare(ctx, p, p.Input, p.rows.Within(r), limit)) },
 		reject: func(r database.Range, _ error) error {
-			return gather(f.keysOf(ctx, v.server.Pool.Session, f.Holding(f.rows.Within(r)), "TRUE", limit))
+			return gather(p.keysOf(ctx, v.server.Pool.Session, p.follower().Holding(p.rows.Within(r)), "TRUE", limit))
 		},
 	}.halve(ctx, r, cause)
 	if errors.Is(err, errEnoughBad) {
@@ -145,13 +145,13 @@ func (v *Verification) compareAround(ctx context.Context, f *feed, r database.Ra
 }
 
 // recheck compares the suspects again, now that the log has had time to explain them.
-func (v *Verification) recheck(ctx context.Context, f *feed) error {
+func (v *Verification) recheck(ctx context.Context, p *pass) error {
 	if err := v.CatchUp(ctx); err != nil {
 		return err
 	}
 	var remaining []database.Key
 	for batch := range slices.Chunk(v.suspects, suspectBatch) {
-		differing, err := v.compare(ctx, f, f.source.Name, f.rows.Among(batch), len(batch))
+		differing, err := v.compare(ctx, p, p.Input, p.rows.Among(batch), len(batch))
 		if database.BlamesRows(err) {
 			differing, err = batch, nil
 		}
@@ -164,67 +164,78 @@ func (v *Verification) recheck(ctx context.Context, f *feed) error {
 	return nil
 }
 
-// sample settles a batch of suspects for good. While their table is held it
-// copies them aside and drains, so the sample and the shadow are of one instant.
-func (v *Verification) sample(ctx context.Context, f *feed) error {
-	sql, name := v.server.SQL, v.swap.Workspace.Name("sample"+strconv.Itoa(f.n))
-	batch := v.suspects[:min(len(v.suspects), suspectBatch)]
-	if err := v.server.Pool.Exec(ctx, sql.Create(f.source.Layout(name)), "DELETE FROM "+sql.Table(name)); err != nil {
-		return err
+// hold copies some rows of a source aside and drains, while the source is held.
+// So the table that it returns and the outputs are of one instant.
+func (v *Verification) hold(ctx context.Context, p *pass, keys []database.Key) (database.Name, error) {
+	if v.engine.IsInner(p.Input) { // only the redo writes it
+		return p.Input, v.drain(ctx)
 	}
-	columns := database.Names(f.source.Columns)
+	sql, source, name := v.server.SQL, v.engine.Table(p.Input), v.engine.Swap.Workspace.Name("sample"+strconv.Itoa(p.n))
+	if err := v.server.Pool.Exec(ctx, sql.Create(source.Layout(name)), "DELETE FROM "+sql.Table(name)); err != nil {
+		return name, err
+	}
+	columns := database.Names(source.Columns)
 	copyAside := sql.Insert(name, columns, fmt.Sprintf("SELECT %s FROM %s WHERE %s",
-		database.List(columns, sql.Ident), sql.Table(f.source.Name), f.rows.Condition(f.rows.Among(batch))))
-	hold := database.Hold{Table: f.source.Name, Also: []database.Name{name}, Budget: v.budget, CatchUp: v.CatchUp}
-	drain, wait := v.drainer(ctx, f)
-	err := v.server.Locks.Hold(ctx, hold, func(limited context.Context, s database.Session) error {
+		database.List(columns, sql.Ident), sql.Table(p.Input), p.rows.Condition(p.rows.Among(keys))))
+	hold := database.Hold{Table: p.Input, Also: []database.Name{name}, Budget: v.budget, CatchUp: v.CatchUp}
+	drain, wait := v.Drainer(ctx)
+	defer wait()
+	return name, v.server.Locks.Hold(ctx, hold, func(limited context.Context, s database.Session) error {
 		if err := s.Exec(limited, copyAside); err != nil {
 			return err
 		}
 		return drain(limited)
 	})
-	if wait(); err != nil {
+}
+
+// sample settles a batch of suspects for good.
+func (v *Verification) sample(ctx context.Context, p *pass) error {
+	batch := v.suspects[:min(len(v.suspects), suspectBatch)]
+	name, err := v.hold(ctx, p, batch)
+	if err != nil {
 		return err
 	}
-
 	const shown = 5
-	differing, err := v.compare(ctx, f, name, f.rows.Among(batch), shown)
+	differing, err := v.compare(ctx, p, name, p.rows.Among(batch), shown)
 	switch {
 	case database.BlamesRows(err):
-		return v.mismatch(f, "at a row that does not convert ("+err.Error()+")")
+		return v.mismatch(p, "at a row that does not convert ("+err.Error()+")")
 	case err != nil:
 		return err
 	case len(differing) > 0:
-		return v.mismatch(f, "at "+v.describe(ctx, f, differing))
+		return v.mismatch(p, "at "+v.describe(ctx, p, differing))
 	}
 	v.suspects, v.stubborn = v.suspects[len(batch):], false
 	return nil
 }
 
-func (v *Verification) countStrays(ctx context.Context, f *feed) error {
-	strays, err := f.Strays(ctx, v.server.Pool.Session)
+func (v *Verification) countStrays(ctx context.Context, p *pass) error {
+	if p.feed == nil || slices.ContainsFunc(v.todo, func(later *pass) bool { return later.Output == p.Output }) {
+		return nil
+	}
+	strays, err := p.follower().Strays(ctx, v.server.Pool.Session)
 	if err == nil && strays != 0 {
-		return v.mismatch(f, fmt.Sprintf("by %d rows", strays))
+		return v.mismatch(p, fmt.Sprintf("by %d rows", strays))
 	}
 	return err
 }
 
-func (v *Verification) mismatch(f *feed, where string) error {
-	return &Mismatch{fmt.Sprintf("verification failed: the shadow %s differs from %s %s. Something wrote one of them without the log, or an expression is not a function of its row",
-		f.shadow.Name, f.source.Name, where)}
+func (v *Verification) mismatch(p *pass, where string) error {
+	return &Mismatch{fmt.Sprintf("verification failed: %s differs from %s %s. Something wrote one of them without the log, or an expression is not a function of its row",
+		p.Output, p.Input, where)}
 }
 
 // describe shows keys to people.
-func (c *Converter) describe(ctx context.Context, f *feed, keys []database.Key) string {
+func (c *Converter) describe(ctx context.Context, p *pass, keys []database.Key) string {
 	return database.List(keys, func(key database.Key) string {
-		return "(" + database.Equal(f.source.Key, c.display(ctx, f, key)) + ")"
+		return "(" + database.Equal(database.Names(p.Key()), c.display(ctx, p, key)) + ")"
 	})
 }
 
 // display falls back on the key's own texts if the server cannot be asked.
-func (c *Converter) display(ctx context.Context, f *feed, key database.Key) []string {
+func (c *Converter) display(ctx context.Context, p *pass, key database.Key) []string {
 	values := make([]string, len(key))
-	for i, column := range f.rows.Columns {
+	for i, column := range p.rows.Columns {
 		values[i] = c.server.SQL.Display(column, c.server.SQL.KeyLiteral(column, key[i]))
 	}
 	row, err := c.server.Pool.Row(ctx, "SELECT "+strings.Join(values, ", "))

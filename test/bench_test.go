@@ -9,7 +9,7 @@ import (
 )
 
 func benchEach(b *testing.B, bench func(*testing.B, *shop)) {
-	for _, kind := range kinds {
+	for _, kind := range rig.Kinds {
 		b.Run(string(kind), func(b *testing.B) {
 			bench(b, newShop(b, ownServer(b, kind)))
 			b.ReportMetric(0, "ns/op")

@@ -58,10 +58,10 @@ func (s *shop) cutStream() {
 
 func TestStreamCutInALargeTransactionResumesAtItsStart(t *testing.T) {
 	t.Parallel()
-	for _, kind := range kinds {
+	for _, kind := range rig.Kinds {
 		t.Run(string(kind), func(t *testing.T) {
 			const rows = 150_000 // many times what refit and the sockets hold
-			s := newShop(t, ownServer(t, kind, hasty[kind]...))
+			s := newShop(t, ownServer(t, kind, rig.Hasty[kind]...))
 			s.counters(rows)
 			s.run()
 			s.awaitPhase("ready")

@@ -9,22 +9,13 @@ import (
 	"path/filepath"
 	"testing"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/refit-db/refit/test/rig"
 )
 
 var (
 	binary  string
-	kinds   = []rig.Kind{rig.Postgres, rig.MariaDB}
-	servers = make([]*rig.Server, len(kinds))
+	servers []*rig.Server
 )
-
-// hasty settings skip disk flushes, which matter only if the machine crashes.
-var hasty = map[rig.Kind][]string{
-	rig.Postgres: {"fsync=off"},
-	rig.MariaDB:  {"innodb-flush-log-at-trx-commit=2", "max-binlog-size=4M"}, // and rotate the log often
-}
 
 func TestMain(m *testing.M) {
 	code, err := withServers(m.Run)
@@ -41,27 +32,14 @@ func withServers(run func() int) (int, error) {
 	}
 	defer os.RemoveAll(dir)
 	binary = filepath.Join(dir, "refit")
-	var setUp errgroup.Group
-	setUp.Go(func() error {
-		if output, err := exec.Command("go", "build", "-o", binary, "../cmd/refit").CombinedOutput(); err != nil {
-			return fmt.Errorf("build refit: %w\n%s", err, output)
-		}
-		return nil
-	})
-	for i, kind := range kinds {
-		setUp.Go(func() (err error) {
-			servers[i], err = rig.Start(context.Background(), kind, hasty[kind]...)
-			return err
-		})
+	if output, err := exec.Command("go", "build", "-o", binary, "../cmd/refit").CombinedOutput(); err != nil {
+		return 1, fmt.Errorf("build refit: %w\n%s", err, output)
 	}
-	err = setUp.Wait()
-	for _, server := range servers {
-		if server != nil {
-			defer server.Stop()
-		}
-	}
-	if err != nil {
+	if servers, err = rig.StartBoth(context.Background()); err != nil {
 		return 1, err
+	}
+	for _, server := range servers {
+		defer server.Stop()
 	}
 	return run(), nil
 }

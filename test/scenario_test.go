@@ -76,7 +76,7 @@ func TestScenarios(t *testing.T) {
 			t.Run(strings.TrimSuffix(filepath.Base(file), ".yaml")+"/"+string(server.Kind), func(t *testing.T) {
 				t.Parallel()
 				if c.Settings != nil {
-					server = ownServer(t, server.Kind, append(c.settingsFor(server), hasty[server.Kind]...)...)
+					server = ownServer(t, server.Kind, append(c.settingsFor(server), rig.Hasty[server.Kind]...)...)
 				}
 				c.play(newShop(t, server))
 			})

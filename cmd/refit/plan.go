@@ -8,6 +8,7 @@ import (
 
 	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/flowcontrol"
+	"github.com/refit-db/refit/internal/database"
 )
 
 func planCommand(screen *screen) *cobra.Command {
@@ -29,11 +30,22 @@ func planCommand(screen *screen) *cobra.Command {
 		say("Rows:      about %s", count(plan.Rows))
 		say("Disk:      about %s more until cleanup, and as much again in the log", size(plan.Bytes))
 		say("Cutover:   %s, pausing for at most %s", when, file.Cutover.Budget)
+		for _, note := range plan.Notes {
+			say("Join:      %s", note)
+		}
+		for _, source := range plan.Swap.Sources {
+			if source.Kept() {
+				say("Kept:      %s stays in service, unchanged", source.Name)
+			}
+		}
 		for n, shadow := range plan.Swap.Shadows {
-			say("\n%s becomes:\n\n  %s\n", shadow.Origin, strings.ReplaceAll(shadow.DDL, "\n", "\n  "))
+			say("\nFrom %s:\n\n  %s\n", database.List(shadow.Origins, func(o database.Origin) string { return o.Source.String() }), strings.ReplaceAll(shadow.DDL, "\n", "\n  "))
 			for _, fate := range plan.Fates[n] {
 				say("  %s", fate)
 			}
+		}
+		if len(plan.Swap.SQL) > 0 {
+			say("\nWith the swap:\n\n  %s", strings.ReplaceAll(strings.Join(plan.Swap.SQL, "\n"), "\n", "\n  "))
 		}
 		if len(plan.Warnings) > 0 {
 			say("\nWarnings:\n  - %s", strings.Join(plan.Warnings, "\n  - "))

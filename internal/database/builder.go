@@ -2,6 +2,7 @@ package database
 
 import (
 	"context"
+	"strings"
 
 	"github.com/refit-db/refit/internal/database/sqltext"
 )
@@ -40,24 +41,66 @@ type Builder interface {
 // Rehearsal applies steps to empty copies of the sources, so that the server
 // itself says what they mean. It takes no lock that a writer would wait for.
 type Rehearsal interface {
-	// Draft makes an empty copy of the nth source, and names its retired form.
-	Draft(ctx context.Context, n int, source Table) (draft Draft, retired Name, err error)
+	// Draft makes an empty copy of a source.
+	Draft(ctx context.Context, source Table) (Draft, error)
+	// Retire frees a source's names for the shadows, and names its retired form.
+	Retire(ctx context.Context, source Table) (Name, error)
+	// Vet refuses a statement that could not commit with the swap, as far as its text tells.
+	Vet(ctx context.Context, statement string) error
 	// Try runs statements; their failure does not spoil the rehearsal.
 	Try(ctx context.Context, statements ...string) error
 	// Do is Try for work that needs a session.
 	Do(ctx context.Context, work func(Session) error) error
-	// Keep makes the drafts last beyond Close.
+	// Keep makes the finished drafts last beyond Close.
 	Keep(ctx context.Context) error
 	Close(ctx context.Context) error
 }
 
 // Draft is an empty table on its way to being a shadow.
 type Draft interface {
+	Name() Name
 	// Alter applies a step. Its error is a *ClauseError if one clause is to blame.
 	Alter(ctx context.Context, a Alteration) (Altered, error)
+	// Fork makes a copy for a table of another name. If an order is given, it
+	// lists all columns, and the copy does not have the draft's storage options.
+	Fork(ctx context.Context, table string, order []string) (Draft, error)
+	// Loosen takes off what does not hold for the rows that the draft will have.
+	Loosen(ctx context.Context, l Loosening) (Table, error)
+	// Absorb appends another draft's columns, with their indexes and constraints.
+	// That one must be Plain and have no primary key.
+	Absorb(ctx context.Context, other Draft) error
+	// Share takes away the grants that another draft lacks, and names their holders.
+	Share(ctx context.Context, other Draft) ([]string, error)
 	// Finish takes off what must wait for the end of the copy or for the swap.
 	// Warnings are for the operator to read.
-	Finish(ctx context.Context, final Name, lineage map[string]string) (shadow Shadow, warnings []string, err error)
+	Finish(ctx context.Context, f Finishing) (shadow Shadow, warnings []string, err error)
+}
+
+// Loosening says how a draft's rows differ from those that it was made for.
+type Loosening struct {
+	// Drop lists columns, which take their indexes and constraints with them.
+	Drop []string
+	// DropKeys lists foreign keys.
+	DropKeys []string
+	// Nullable means that all columns may be NULL at once.
+	Nullable bool
+	// Repeated means that a row may come more than once.
+	Repeated bool
+	// Unkeyed means that another primary key is to come. Nullable implies it.
+	Unkeyed bool
+	// Plain means that no column is to be generated or counted.
+	Plain bool
+}
+
+// Finishing is what a draft needs to become a shadow.
+type Finishing struct {
+	Final Name
+	// Early lists the indexes that the redo needs, besides that of the key.
+	Early []string
+	// Hidden lists bookkeeping columns, with an index for each group.
+	Hidden [][]Column
+	// Repoint gives a foreign key the parent that it will have after the swap.
+	Repoint func(ForeignKey) ForeignKey
 }
 
 // Alteration is the DDL of a step. Names in it are exact.
@@ -70,6 +113,8 @@ type Alteration struct {
 	AddIndexes  []NewIndex
 	// Computed lists the columns whose old values need no cast to their new type.
 	Computed []string
+	// Parent finds the table, or the draft, that a REFERENCES clause means.
+	Parent func(Name) (Name, error)
 }
 
 // NewIndex is an index to add. The server chooses an empty name.
@@ -94,3 +139,17 @@ type ClauseError struct {
 
 func (e *ClauseError) Error() string { return e.Err.Error() }
 func (e *ClauseError) Unwrap() error { return e.Err }
+
+// Rebrand names an index or a constraint of one table for a copy of that table.
+func Rebrand(name, from, to string) string {
+	const longest = 63
+	switch {
+	case from == to:
+		return name
+	case strings.Contains(name, from):
+		name = strings.Replace(name, from, to, 1)
+	default:
+		name = to + "_" + name
+	}
+	return strings.ToValidUTF8(name[:min(len(name), longest)], "")
+}

@@ -35,7 +35,30 @@ type Survey struct {
 	Carried []string
 	// Refusals names what would not, and missing rights, each with its remedy.
 	Refusals []error
+	Warnings []string
+	// Found lists the objects outside the table that depend on it.
+	Found []Dependent
 }
+
+// Dependent is an object that depends on a table.
+type Dependent struct {
+	What string // for people
+	Kind DependentKind
+	// Name is that of a view or a function, or of the table that has a foreign key.
+	Name Name
+	// Body is set for a view that will read whichever table has the name.
+	Body sqltext.Tokens
+}
+
+// DependentKind tells apart the dependents that a migration can provide for.
+type DependentKind string
+
+// The kinds of dependent. Any other is empty.
+const (
+	DependentView     DependentKind = "view"
+	DependentFunction DependentKind = "function"
+	DependentKey      DependentKind = "key"
+)
 
 // Exists reports whether a name belongs to a table.
 func Exists(ctx context.Context, catalog Catalog, name Name) (bool, error) {

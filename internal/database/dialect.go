@@ -41,6 +41,11 @@ type Values interface {
 	// Preserves reports whether every value of one column fits the other
 	// unchanged, and sorts there in the same order.
 	Preserves(from, to Column) bool
+	// Comparable is false if the server would compare the columns only by
+	// guessing. It may still refuse others.
+	Comparable(a, b Column) bool
+	// CanRefer reports whether a foreign key can pair two columns.
+	CanRefer(child, parent Column) bool
 	// Cast gives the value that storing expr in the column would give. It
 	// reports false if only storing it can tell.
 	Cast(expr string, to Column) (string, bool)
@@ -64,7 +69,19 @@ type Statements interface {
 	// DeleteMatched and UpdateMatched change the rows of a table, called t,
 	// that match a row of the query, called m. They look t up from m.
 	DeleteMatched(table Name, query, on string) string
-	UpdateMatched(table Name, query, on string, columns []string) string
+	UpdateMatched(table Name, query, on string, columns, values []string) string
+	// Merge stores a query's rows in a bookkeeping table. Where their key is
+	// taken they replace the row, and must then be distinct, or are left out.
+	Merge(layout Layout, query string, replace bool) string
+	// Grouped selects a row per group of a query: the columns that it is grouped
+	// by, other columns from any one of its rows, and their count under a name.
+	Grouped(query string, by, also []string, count string) string
+	// LookUp is the keyword for an inner join that goes through its left side.
+	LookUp() string
+	// Index describes a plain index of a bookkeeping table.
+	Index(table Name, name string, columns []Column) Index
+	// Surrogate is the ALTER clause that adds a generated primary key.
+	Surrogate(name string) string
 	// Empty removes all rows within a transaction, so that no index build meets them.
 	Empty(table Name) string
 	// Upsert stores images from the log; of equal keys the last one stays.

@@ -15,7 +15,8 @@ const (
 	FaultValue          // a row does not convert, or breaks a constraint by itself
 	FaultConflict       // a row collides with another
 	FaultBusy           // a deadlock or a lock timeout; trying again may work
-	FaultMissing        // a table does not exist
+	FaultMissing        // a table or a routine does not exist
+	FaultSyntax         // a statement cannot be parsed
 )
 
 // Error is an error that the server reported.

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -120,9 +121,24 @@ func Equal(left, right []string) string {
 	return strings.Join(conditions, " AND ")
 }
 
+// Assign is the list that follows SET.
+func Assign(columns, values []string) string {
+	pairs := make([]string, len(columns))
+	for i := range columns {
+		pairs[i] = columns[i] + " = " + values[i]
+	}
+	return strings.Join(pairs, ", ")
+}
+
 // Qualify puts a table's alias before each column.
 func Qualify(alias string, columns []string) []string {
 	return Map(columns, func(c string) string { return alias + "." + c })
+}
+
+// BeforeSwap is the key with its parent under the name that it has until then.
+func (f ForeignKey) BeforeSwap() ForeignKey {
+	f.Parent = cmp.Or(f.Shadow, f.Parent)
+	return f
 }
 
 // Orphaned is true for a row whose key, given as SQL, has no parent.

@@ -12,8 +12,7 @@ import (
 // them, because adding, dropping or having a key takes locks on its parent that
 // the application would wait for.
 type StandIns struct {
-	SQL     Quoting
-	Catalog Catalog
+	SQL Quoting
 	// Make creates the nth stand-in.
 	Make func(ctx context.Context, n int, parent Name) (Name, error)
 
@@ -36,13 +35,13 @@ func (s *StandIns) For(ctx context.Context, parent Name) (Name, error) {
 }
 
 // Redirect points each REFERENCES of a clause at a stand-in.
-func (s *StandIns) Redirect(ctx context.Context, clause sqltext.Tokens) (string, error) {
+func (s *StandIns) Redirect(ctx context.Context, clause sqltext.Tokens, find func(Name) (Name, error)) (string, error) {
 	i := slices.IndexFunc(clause, func(t sqltext.Token) bool { return t.Is("REFERENCES") })
 	if i < 0 {
 		return clause.String(), nil
 	}
 	schema, name, rest := clause[i+1:].Name()
-	parent, err := s.Catalog.Find(ctx, Name{schema, name})
+	parent, err := find(Name{schema, name})
 	if err != nil {
 		return "", fmt.Errorf("REFERENCES %s: %w; check the name", parent, err)
 	}
@@ -50,7 +49,7 @@ func (s *StandIns) Redirect(ctx context.Context, clause sqltext.Tokens) (string,
 	if err != nil {
 		return "", err
 	}
-	tail, err := s.Redirect(ctx, rest)
+	tail, err := s.Redirect(ctx, rest, find)
 	return clause[:i+1].String() + " " + s.SQL.Table(standIn) + " " + tail, err
 }
 

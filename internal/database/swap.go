@@ -55,6 +55,8 @@ type Swap struct {
 	Workspace Workspace `json:"workspace"`
 	Sources   []Source  `json:"sources"`
 	Shadows   []Shadow  `json:"shadows"`
+	// SQL lists the user's statements that commit with it.
+	SQL []string `json:"sql,omitempty"`
 }
 
 // Attempt is the runner's part in a swap.
@@ -107,15 +109,24 @@ func (d Deadlines) Within(ctx context.Context, work func(context.Context) error)
 	return err
 }
 
-// Origin returns the source that a shadow continues.
-func (s Swap) Origin(shadow Shadow) Source {
-	return s.Sources[slices.IndexFunc(s.Sources, func(source Source) bool { return source.Name == shadow.Origin })]
+// Retiring lists the sources that the swap takes out of service.
+func (s Swap) Retiring() []Source { return slices.DeleteFunc(slices.Clone(s.Sources), Source.Kept) }
+
+// Source finds a source by its name.
+func (s Swap) Source(name Name) Source {
+	return s.Sources[slices.IndexFunc(s.Sources, func(source Source) bool { return source.Name == name })]
 }
 
 // Outcome tells from the tables that exist whether the swap has happened.
 func (s Swap) Outcome(ctx context.Context, catalog Catalog) (swapped bool, err error) {
-	retired := 0
-	for _, source := range s.Sources {
+	retired, sources := 0, s.Retiring()
+	if len(sources) == 0 { // then no shadow takes a name that was in use
+		if waiting, err := Exists(ctx, catalog, s.Shadows[0].Name); waiting || err != nil {
+			return false, err
+		}
+		return Exists(ctx, catalog, s.Shadows[0].Final)
+	}
+	for _, source := range sources {
 		found, err := Exists(ctx, catalog, source.Retired)
 		if err != nil {
 			return false, err
@@ -124,7 +135,7 @@ func (s Swap) Outcome(ctx context.Context, catalog Catalog) (swapped bool, err e
 			retired++
 		}
 	}
-	if retired > 0 && retired < len(s.Sources) {
+	if retired > 0 && retired < len(sources) {
 		return false, errors.New("only some of the tables were swapped; refit will drop nothing. Compare the tables with the output of refit plan, and rename them by hand")
 	}
 	return retired > 0, nil
@@ -132,6 +143,11 @@ func (s Swap) Outcome(ctx context.Context, catalog Catalog) (swapped bool, err e
 
 // Unchanged fails if a survey no longer matches the source that was planned.
 func (s Source) Unchanged(now Survey) error {
+	for _, found := range now.Found {
+		if !s.Kept() && !slices.Contains(s.Dependents, found.What) {
+			now.Refusals = append(now.Refusals, errors.New(found.What+" is new"))
+		}
+	}
 	if now.Definition == s.Definition && len(now.Refusals) == 0 {
 		return nil
 	}

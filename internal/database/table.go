@@ -59,6 +59,8 @@ type Index struct {
 	// Parts and Predicate are SQL over the table's columns.
 	Parts     []string `json:"parts"`
 	Predicate string   `json:"predicate,omitempty"`
+	// Leads names the columns that it starts with, if it finds all rows by them, in order.
+	Leads []string `json:"leads,omitempty"`
 	// Columns is set only if the index can serve as Table.Key.
 	Columns []string `json:"columns,omitempty"`
 	// Build is the dialect's SQL for making it.
@@ -74,14 +76,19 @@ type ForeignKey struct {
 	Options       string   `json:"options,omitempty"` // the SQL after the parent's columns
 	Comment       string   `json:"comment,omitempty"`
 	NotValid      bool     `json:"not_valid,omitempty"` // existing rows are exempt
+	// Shadow is the parent's name until the swap, if it is one of the shadows.
+	Shadow Name `json:"shadow,omitzero"`
 	// Unproven means that no key of the source vouches for the shadow's rows.
 	Unproven bool `json:"unproven,omitempty"`
 }
 
-// Source is a live table that the swap retires.
+// Source is a live table that the migration reads.
 type Source struct {
 	Table
-	Retired Name `json:"retired"`
+	// Retired is its name after the swap. One that stays in service has none.
+	Retired Name `json:"retired,omitzero"`
+	// Dependents lists those of its dependent objects that the plan provides for.
+	Dependents []string `json:"dependents,omitempty"`
 	// Definition is a digest of all that was carried over from it.
 	Definition string `json:"definition"`
 	// Open makes the log carry whole rows of it, and Restore undoes that.
@@ -90,15 +97,26 @@ type Source struct {
 	Restore string `json:"restore,omitempty"`
 }
 
+// Kept reports whether the source stays in service.
+func (s Source) Kept() bool { return s.Retired == Name{} }
+
+// Origin is a source that a shadow has columns of.
+type Origin struct {
+	Source Name `json:"source"`
+	// Lineage gives the source's name for each column whose counter goes on.
+	Lineage map[string]string `json:"lineage,omitempty"`
+}
+
 // Shadow is a table that the swap puts into service. Until then it has no
 // foreign keys, because a lagging child would block deletes in its parents.
 type Shadow struct {
 	Table
-	Final Name `json:"final"`
-	// Origin is the source whose counters it continues, and Lineage gives that
-	// source's name for each column that came from it.
-	Origin  Name              `json:"origin"`
-	Lineage map[string]string `json:"lineage"`
+	Final   Name     `json:"final"`
+	Origins []Origin `json:"origins"`
+	// Recount lists the columns whose counters must pass their greatest value.
+	Recount []string `json:"recount,omitempty"`
+	// Hidden lists bookkeeping columns, beside Columns, that go at the swap.
+	Hidden [][]string `json:"hidden,omitempty"`
 	// Late lists the indexes that are built after the copy.
 	Late []Index `json:"late,omitempty"`
 	// AtSwap is the dialect's SQL for what else must wait until the swap.
@@ -124,12 +142,18 @@ func (t Table) Column(name string) (Column, bool) {
 }
 
 // KeyColumns returns the columns of the key, in its order.
-func (t Table) KeyColumns() []Column {
-	return Map(t.Key, func(name string) Column {
+func (t Table) KeyColumns() []Column { return t.Named(t.Key) }
+
+// Named returns the columns that have the names, in their order.
+func (t Table) Named(names []string) []Column {
+	return Map(names, func(name string) Column {
 		c, _ := t.Column(name)
 		return c
 	})
 }
+
+// IsKey reports whether an index is over exactly the columns of the key.
+func (t Table) IsKey(index Index) bool { return len(t.Key) > 0 && slices.Equal(index.Columns, t.Key) }
 
 // Layout describes a bookkeeping table that can hold t's rows.
 func (t Table) Layout(name Name) Layout {

@@ -17,6 +17,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // Kind is a kind of server.
@@ -67,6 +69,34 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 		return nil, err
 	}
 	return s, s.serve(ctx)
+}
+
+// Hasty settings skip disk flushes, which matter only if the machine crashes.
+var Hasty = map[Kind][]string{
+	Postgres: {"fsync=off"},
+	MariaDB:  {"innodb-flush-log-at-trx-commit=2", "max-binlog-size=4M"}, // and rotate the log often
+}
+
+// Kinds lists the kinds of server.
+var Kinds = []Kind{Postgres, MariaDB}
+
+// StartBoth starts a hasty server of each kind, or none.
+func StartBoth(ctx context.Context) ([]*Server, error) {
+	servers := make([]*Server, len(Kinds))
+	var starting errgroup.Group
+	for i, kind := range Kinds {
+		starting.Go(func() (err error) {
+			servers[i], err = Start(ctx, kind, Hasty[kind]...)
+			return err
+		})
+	}
+	err := starting.Wait()
+	for _, server := range servers {
+		if err != nil && server != nil {
+			server.Stop()
+		}
+	}
+	return servers, err
 }
 
 // makeHome picks another account for root, as which PostgreSQL will not run.

@@ -56,18 +56,13 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 	if name.Schema != c.schema { // Unmet names those
 		survey.Refusals = lacking
 	}
-	dependents, err := c.dependents(ctx, name)
-	if err != nil {
+	if survey.Found, err = c.dependents(ctx, name); err != nil {
 		return survey, err
-	}
-	for _, dependent := range dependents {
-		survey.Refusals = append(survey.Refusals, fmt.Errorf("%s depends on %s, and refit cannot carry it over; drop it first and make it again after the swap", dependent, name))
 	}
 	survey.Refusals = append(survey.Refusals, r.refusals()...)
 
 	views, err := c.views(ctx, name)
-	survey.Carried = append([]string{"grants, comments, checks and table options"},
-		database.Map(views, func(v view) string { return "view " + v.name + ", which reads the table by name" })...)
+	survey.Found, survey.Carried = append(survey.Found, views...), []string{"comments, checks and table options"}
 	if slices.ContainsFunc(r.Columns, func(c database.Column) bool { return c.Numbered }) {
 		survey.Carried = append(survey.Carried, "the AUTO_INCREMENT counter, which goes on from its position")
 	}
@@ -107,13 +102,14 @@ func (r relation) refusals() []error {
 
 // dependents lists what would follow the retired table. InnoDB's own list of
 // foreign keys covers the databases that the user cannot see.
-func (c catalog) dependents(ctx context.Context, name database.Name) ([]string, error) {
-	dependents, err := c.pool.Texts(ctx, fmt.Sprintf(`
+func (c catalog) dependents(ctx context.Context, name database.Name) ([]database.Dependent, error) {
+	triggers, err := c.pool.Texts(ctx, fmt.Sprintf(`
 		SELECT CONCAT('trigger ', trigger_name) FROM information_schema.triggers
 		WHERE event_object_schema = %s AND event_object_table = %s`, text(name.Schema), text(name.Table)))
 	if err != nil {
 		return nil, err
 	}
+	dependents := database.Map(triggers, func(what string) database.Dependent { return database.Dependent{What: what} })
 	held, err := c.rights(ctx, "")
 	if err != nil || !held.has("PROCESS") { // which Unmet names
 		return dependents, err
@@ -124,28 +120,29 @@ func (c catalog) dependents(ctx context.Context, name database.Name) ([]string, 
 	if err != nil {
 		return nil, err
 	}
-	keys, err := c.pool.Texts(ctx, fmt.Sprintf(`
-		SELECT CONCAT('foreign key ', SUBSTRING(id, LOCATE('/', id) + 1), ' of ', REPLACE(for_name, '/', '.'))
+	keys, err := c.pool.Rows(ctx, fmt.Sprintf(`
+		SELECT CONCAT('foreign key ', SUBSTRING(id, LOCATE('/', id) + 1), ' of ', REPLACE(for_name, '/', '.')),
+		       CONVERT(CONVERT(CAST(SUBSTRING_INDEX(for_name, '/', 1) AS BINARY) USING filename) USING utf8mb4),
+		       CONVERT(CONVERT(CAST(SUBSTRING_INDEX(for_name, '/', -1) AS BINARY) USING filename) USING utf8mb4)
 		FROM information_schema.%[1]s
 		WHERE CAST(ref_name AS BINARY) IN (
 		  CONCAT(CAST(CONVERT(%[2]s USING filename) AS BINARY), '/', CAST(CONVERT(%[3]s USING filename) AS BINARY)),
 		  CAST(CONCAT(%[2]s, '/', %[3]s) AS BINARY))`, list.Text(0), text(name.Schema), text(name.Table)))
-	return append(dependents, keys...), err
-}
-
-type view struct {
-	name string
-	body sqltext.Tokens
+	for _, key := range keys {
+		dependents = append(dependents, database.Dependent{What: key.Text(0), Kind: database.DependentKey, Name: database.Name{Schema: key.Text(1), Table: key.Text(2)}})
+	}
+	return dependents, err
 }
 
 // views lists the views that name a table.
-func (s server) views(ctx context.Context, of database.Name) ([]view, error) {
+func (s server) views(ctx context.Context, of database.Name) ([]database.Dependent, error) {
 	rows, err := s.pool.Rows(ctx, `
-		SELECT CONCAT(table_schema, '.', table_name), view_definition FROM information_schema.views
+		SELECT table_schema, table_name, view_definition FROM information_schema.views
 		WHERE table_schema NOT IN ('sys', 'mysql') AND LOCATE(`+text(table(of))+`, REPLACE(view_definition, '"', '`+"`"+`'))`)
-	return database.Map(rows, func(row database.Row) view {
-		body, _ := s.syntax.Lex(row.Text(1))
-		return view{row.Text(0), body}
+	return database.Map(rows, func(row database.Row) database.Dependent {
+		name := database.Name{Schema: row.Text(0), Table: row.Text(1)}
+		body, _ := s.syntax.Lex(row.Text(2))
+		return database.Dependent{What: "view " + name.String(), Kind: database.DependentView, Name: name, Body: body}
 	}), err
 }
 

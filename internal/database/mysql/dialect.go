@@ -84,6 +84,27 @@ func (dialect) Preserves(from, to database.Column) bool {
 	return from.Family == "varchar" && to.Family == "varchar" && from.Collation == to.Collation && Length(from) <= Length(to)
 }
 
+// The server would compare any two values, a text with a number as doubles.
+func (dialect) Comparable(a, b database.Column) bool {
+	kind := func(c database.Column) class {
+		switch c.Family {
+		case "enum", "set":
+			return characters
+		case "bit":
+			return numeric
+		}
+		return classOf(c)
+	}
+	return kind(a) == kind(b)
+}
+
+func (dialect) CanRefer(child, parent database.Column) bool {
+	if classOf(child) == characters {
+		return child.Collation == parent.Collation
+	}
+	return child.Family == parent.Family && Unsigned(child) == Unsigned(parent) && (child.Family != "decimal" || child.Type == parent.Type)
+}
+
 // CAST knows few types, and rounds and cuts by other rules than storing does.
 func (dialect) Cast(expr string, to database.Column) (string, bool) {
 	_, notInteger := strconv.Atoi(expr)
@@ -129,13 +150,20 @@ func (dialect) Scratch(layout database.Layout) []string {
 	return []string{"DROP TEMPORARY TABLE IF EXISTS " + table(layout.Name), "CREATE TEMPORARY TABLE " + definition(layout)}
 }
 
+// plain spells a column's name and type.
+func plain(c database.Column) string {
+	if c.Collation == "" {
+		return ident(c.Name) + " " + c.Type
+	}
+	return ident(c.Name) + " " + c.Type + " CHARACTER SET " + c.Charset + " COLLATE " + c.Collation
+}
+
 func definition(layout database.Layout) string {
 	parts := database.Map(layout.Columns, func(c database.Column) string {
-		part := ident(c.Name) + " " + c.Type
-		if c.Collation != "" {
-			part += " CHARACTER SET " + c.Charset + " COLLATE " + c.Collation
-		}
+		part := plain(c)
 		switch {
+		case c.Numbered && slices.Equal(layout.Key, []string{c.Name}):
+			return part + " NOT NULL AUTO_INCREMENT"
 		case c.Numbered:
 			return part + " NOT NULL AUTO_INCREMENT UNIQUE"
 		case !slices.Contains(layout.Key, c.Name):
@@ -160,9 +188,43 @@ func (dialect) DeleteMatched(from database.Name, query, on string) string {
 	return fmt.Sprintf("DELETE t FROM (%s) AS m STRAIGHT_JOIN %s AS t ON %s", query, table(from), on)
 }
 
-func (dialect) UpdateMatched(name database.Name, query, on string, columns []string) string {
-	set := database.List(columns, func(c string) string { return "t." + ident(c) + " = m." + ident(c) })
+func (dialect) UpdateMatched(name database.Name, query, on string, columns, values []string) string {
+	set := database.Assign(database.Qualify("t", database.Map(columns, ident)), values)
 	return fmt.Sprintf("UPDATE (%s) AS m STRAIGHT_JOIN %s AS t ON %s SET %s", query, table(name), on, set)
+}
+
+func (d dialect) Merge(layout database.Layout, query string, replace bool) string {
+	names := database.Names(layout.Columns)
+	columns := database.Qualify(table(layout.Name), database.Map(names, ident))
+	set := database.Assign(columns[:1], columns[:1])
+	if replace {
+		set = database.Assign(columns, database.Map(columns, func(c string) string { return "VALUES(" + c + ")" }))
+	}
+	return d.Insert(layout.Name, names, query) + " ON DUPLICATE KEY UPDATE " + set
+}
+
+// Grouped relies on refit's sessions never having ONLY_FULL_GROUP_BY.
+func (dialect) Grouped(query string, by, also []string, count string) string {
+	return fmt.Sprintf("SELECT %s, count(*) AS %s FROM (%s) AS grouped GROUP BY %s",
+		database.List(slices.Concat(by, also), ident), count, query, database.List(by, ident))
+}
+
+func (dialect) LookUp() string { return "STRAIGHT_JOIN" }
+
+// Index takes a prefix of a long column.
+func (dialect) Index(_ database.Name, name string, columns []database.Column) database.Index {
+	prefix := 750 / len(columns) // characters of four bytes, in a key of at most 3072
+	parts := database.Map(columns, func(c database.Column) string {
+		if strings.HasSuffix(c.Family, "text") || strings.HasSuffix(c.Family, "blob") || Length(c) > prefix {
+			return fmt.Sprintf("%s(%d)", ident(c.Name), min(prefix, 250))
+		}
+		return ident(c.Name)
+	})
+	return database.Index{Name: name, Parts: parts, Build: []string{"ADD INDEX " + ident(name) + " (" + strings.Join(parts, ", ") + ")"}}
+}
+
+func (dialect) Surrogate(name string) string {
+	return "ADD COLUMN " + ident(name) + " bigint NOT NULL AUTO_INCREMENT PRIMARY KEY"
 }
 
 func (dialect) Empty(name database.Name) string { return "DELETE FROM " + table(name) }

@@ -15,9 +15,15 @@ import (
 
 type draft struct {
 	*rehearsal
-	name     database.Name
-	original database.Table
+	name database.Name
+	// table is the name that its foreign keys were named for, and keyNames has
+	// the real name behind each spare one.
+	table    string
+	keyNames []string
+	finished bool
 }
+
+func (d *draft) Name() database.Name { return d.name }
 
 func (d *draft) alter(ctx context.Context, clauses ...string) error {
 	if len(clauses) == 0 {
@@ -26,26 +32,22 @@ func (d *draft) alter(ctx context.Context, clauses ...string) error {
 	return d.Try(ctx, alterTable(d.name, clauses...))
 }
 
-// inherit adds the source's foreign keys, which CREATE TABLE LIKE leaves out.
-func (d *draft) inherit(ctx context.Context) error {
-	if len(d.original.ForeignKeys) == 0 {
-		return nil
+// copyOf makes the draft's table. The original's foreign keys have their real parents.
+func (d *draft) copyOf(ctx context.Context, original database.Table) error {
+	if err := d.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(d.name), table(original.Name))); err != nil || len(original.ForeignKeys) == 0 {
+		return err
 	}
 	// An index that the server made for a foreign key would take the spare
 	// name of the new key. One that was added by name keeps its own.
 	var drops, adds []string
-	for _, index := range d.original.Indexes {
-		if strings.HasPrefix(index.Build[0], "ADD KEY") && !leadsWithCounter(d.original, index) {
+	for _, index := range original.Indexes {
+		if strings.HasPrefix(index.Build[0], "ADD KEY") && !leadsWithCounter(original, index) {
 			drops, adds = append(drops, "DROP INDEX "+ident(index.Name)), append(adds, index.Build[0])
 		}
 	}
-	var keys []string
-	for i, key := range d.original.ForeignKeys {
-		var err error
-		if key.Parent, err = d.parents.For(ctx, key.Parent); err != nil {
-			return err
-		}
-		keys = append(keys, addForeignKey(spareKeyName(d.name, i), key))
+	keys, err := d.adopt(ctx, original.ForeignKeys)
+	if err != nil {
+		return err
 	}
 	for _, clauses := range [][]string{drops, adds, keys} {
 		if err := d.alter(ctx, clauses...); err != nil {
@@ -53,6 +55,31 @@ func (d *draft) inherit(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// adopt returns the clauses that add foreign keys under spare names.
+func (d *draft) adopt(ctx context.Context, keys []database.ForeignKey) (clauses []string, err error) {
+	for _, key := range keys {
+		if key.Parent, err = d.parents.For(ctx, key.Parent); err != nil {
+			return nil, err
+		}
+		clauses, d.keyNames = append(clauses, addForeignKey(spareKeyName(d.name, len(d.keyNames)), key)), append(d.keyNames, key.Name)
+	}
+	return clauses, nil
+}
+
+// look describes the draft with exact defaults, and with the real names and
+// parents of its foreign keys.
+func (d *draft) look(ctx context.Context) (relation, error) {
+	r, err := d.describe(ctx, d.name)
+	if err == nil {
+		err = d.respellDefaults(ctx, r.Table)
+	}
+	r.Table = d.parents.Resolve(r.Table)
+	for i, key := range r.ForeignKeys {
+		r.ForeignKeys[i].Name = d.finalKeyName(key.Name, d.table)
+	}
+	return r, err
 }
 
 // leadsWithCounter reports whether an AUTO_INCREMENT column may need the index.
@@ -88,18 +115,15 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 	}
 	clauses := make([]string, len(a.Clauses))
 	for i, clause := range a.Clauses {
-		if clauses[i], err = d.parents.Redirect(ctx, d.withSpareNames(clause)); err != nil {
+		if clauses[i], err = d.parents.Redirect(ctx, d.withSpareNames(clause), a.Parent); err != nil {
 			return database.Altered{}, &database.ClauseError{Clause: i, Err: err}
 		}
 	}
 	if err := database.ApplyClauses(drops, clauses, adds, func(clauses ...string) error { return d.alter(ctx, clauses...) }); err != nil {
 		return database.Altered{}, err
 	}
-	after, err := d.describe(ctx, d.name)
-	if err == nil {
-		err = d.respellDefaults(ctx, after.Table)
-	}
-	return database.Altered{Table: d.parents.Resolve(after.Table)}, err
+	after, err := d.look(ctx)
+	return database.Altered{Table: after.Table}, err
 }
 
 func addIndex(index database.NewIndex) string {
@@ -118,7 +142,7 @@ func (d *draft) withSpareNames(clause sqltext.Tokens) sqltext.Tokens {
 	for _, start := range [][]string{{"DROP", "FOREIGN", "KEY"}, {"DROP", "CONSTRAINT"}, {"ADD", "CONSTRAINT"}} {
 		rest, found := clause.Cut(start...)
 		rest = rest.Skip("IF", "EXISTS")
-		i := slices.IndexFunc(d.original.ForeignKeys, func(k database.ForeignKey) bool { return strings.EqualFold(k.Name, rest.At(0).Value) })
+		i := slices.IndexFunc(d.keyNames, func(name string) bool { return strings.EqualFold(name, rest.At(0).Value) })
 		if found && i >= 0 {
 			clause = slices.Clone(clause)
 			clause[len(clause)-len(rest)].Text = ident(spareKeyName(d.name, i))
@@ -129,62 +153,94 @@ func (d *draft) withSpareNames(clause sqltext.Tokens) sqltext.Tokens {
 
 // finalKeyName is the name that the server's own ALTER and RENAME would give
 // to a foreign key of the draft.
-func (d *draft) finalKeyName(name string, final database.Name) string {
+func (d *draft) finalKeyName(name, final string) string {
 	const automatic = "_ibfk_"
 	numbered := 0
-	for i, key := range d.original.ForeignKeys {
-		suffix, unnamed := strings.CutPrefix(key.Name, d.original.Name.Table+automatic)
+	for i, given := range d.keyNames {
+		suffix, unnamed := strings.CutPrefix(given, d.table+automatic)
 		switch n, _ := strconv.Atoi(suffix); {
 		case name == spareKeyName(d.name, i) && unnamed:
-			return final.Table + automatic + suffix
+			return final + automatic + suffix
 		case name == spareKeyName(d.name, i):
-			return key.Name
+			return given
 		case unnamed:
 			numbered = max(numbered, n)
 		}
 	}
 	if suffix, unnamed := strings.CutPrefix(name, d.name.Table+automatic); unnamed {
 		n, _ := strconv.Atoi(suffix)
-		return final.Table + automatic + strconv.Itoa(numbered+n)
+		return final + automatic + strconv.Itoa(numbered+n)
 	}
 	return name
 }
 
-func (d *draft) Finish(ctx context.Context, final database.Name, lineage map[string]string) (database.Shadow, []string, error) {
+func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shadow, []string, error) {
+	final := f.Final
+	d.finished = true
 	r, err := d.describe(ctx, d.name)
 	if err != nil {
 		return database.Shadow{}, nil, err
 	}
-	if err := d.vet(ctx, r, final, lineage); err != nil {
+	if err := d.vet(ctx, r, final); err != nil {
 		return database.Shadow{}, nil, err
 	}
-	shadow := database.Shadow{Table: d.parents.Resolve(r.Table), Final: final, Origin: d.original.Name, Lineage: lineage}
+	shadow := database.Shadow{Table: d.parents.Resolve(r.Table), Final: final}
 	shown := []string{ident(d.name.Table), table(final)}
 	for i, key := range r.ForeignKeys {
-		shadow.ForeignKeys[i].Name = d.finalKeyName(key.Name, final)
-		shown = append(shown, ident(key.Name), ident(shadow.ForeignKeys[i].Name), ident(key.Parent.Table), table(shadow.ForeignKeys[i].Parent))
+		shadow.ForeignKeys[i].Name = d.finalKeyName(key.Name, final.Table)
+		shadow.ForeignKeys[i] = f.Repoint(shadow.ForeignKeys[i])
+		shown = append(shown, ident(key.Name), ident(shadow.ForeignKeys[i].Name), ident(key.Parent.Table)+" ("+database.List(key.ParentColumns, ident),
+			table(shadow.ForeignKeys[i].Parent)+" ("+database.List(shadow.ForeignKeys[i].ParentColumns, ident))
 	}
 	shadow.DDL = strings.NewReplacer(shown...).Replace(r.create) + ";"
 
 	var drops []string
 	for _, index := range r.Indexes {
 		// Adding a primary key or a first full-text index would rebuild the table.
-		if !index.Primary && !slices.Equal(index.Columns, r.Key) && !leadsWithCounter(r.Table, index) && !strings.HasPrefix(index.Build[0], "ADD FULLTEXT") {
+		if !index.Primary && !r.IsKey(index) && !slices.Contains(f.Early, index.Name) && !leadsWithCounter(r.Table, index) && !strings.HasPrefix(index.Build[0], "ADD FULLTEXT") {
 			shadow.Late, drops = append(shadow.Late, index), append(drops, "DROP INDEX "+ident(index.Name))
 		}
 	}
 	var warnings []string
-	if final != d.original.Name {
-		warnings = append(warnings, "grants on the table "+d.original.Name.String()+" stay with that name, as after RENAME TABLE; grant them on "+final.String())
+	if !slices.Contains(d.sources, final) {
+		warnings = append(warnings, "grants on a single table stay with its name, as after RENAME TABLE, so "+final.String()+" has none")
 	}
 	if err := d.alter(ctx, database.Map(r.ForeignKeys, dropForeignKey)...); err != nil {
 		return shadow, nil, err
 	}
-	return shadow, warnings, d.alter(ctx, drops...)
+	if err := d.alter(ctx, drops...); err != nil {
+		return shadow, nil, err
+	}
+	shadow.Hidden = database.Map(f.Hidden, database.Names)
+	return shadow, warnings, d.hide(ctx, f.Hidden)
 }
 
-// vet refuses a result that could not be filled or put in place, or that would break a view.
-func (d *draft) vet(ctx context.Context, r relation, final database.Name, lineage map[string]string) error {
+// hide adds bookkeeping columns, once the server has shown that it can drop them in an instant.
+func (d *draft) hide(ctx context.Context, groups [][]database.Column) error {
+	var adds []string
+	for _, group := range groups {
+		adds = append(adds, database.Map(group, func(c database.Column) string { return "ADD COLUMN " + plain(c) + " NULL INVISIBLE" })...)
+		adds = append(adds, dialect{}.Index(d.name, group[0].Name, group).Build...)
+	}
+	if len(adds) == 0 {
+		return nil
+	}
+	add := alterTable(d.name, adds...)
+	if err := d.Try(ctx, slices.Concat([]string{add}, unhide(d.name, database.Map(groups, database.Names)), []string{add, alterTable(d.name, "FORCE")})...); err != nil {
+		return fmt.Errorf("the result has no key, and the server cannot keep a column in its place (%w); give it a surrogate or a primary_key", err)
+	}
+	return nil
+}
+
+func unhide(name database.Name, groups [][]string) []string {
+	return []string{
+		alterTable(name, database.List(groups, func(group []string) string { return "DROP INDEX IF EXISTS " + ident(group[0]) }), "ALGORITHM = NOCOPY"),
+		alterTable(name, database.List(slices.Concat(groups...), func(c string) string { return "DROP COLUMN " + ident(c) }), "ALGORITHM = INSTANT"),
+	}
+}
+
+// vet refuses a result that could not be filled or put in place.
+func (d *draft) vet(ctx context.Context, r relation, final database.Name) error {
 	var problems []error
 	if r.option("ENGINE") != "InnoDB" || r.options.Has("VERSIONING") {
 		problems = append(problems, errors.New("refit can fill only an InnoDB table without system versioning; run that clause on the table directly"))
@@ -197,16 +253,8 @@ func (d *draft) vet(ctx context.Context, r relation, final database.Name, lineag
 		problems = append(problems, fmt.Errorf("the name %s is in use; choose another", final))
 	}
 	d.finals = append(d.finals, final)
-	if final != d.original.Name { // let the server judge the name and its schema
+	if !exists { // let the server judge the name and its schema
 		problems = append(problems, d.Try(ctx, "CREATE TEMPORARY TABLE "+table(final)+" (n int) ENGINE = InnoDB", "DROP TEMPORARY TABLE "+table(final)))
 	}
-
-	views, err := d.views(ctx, d.original.Name)
-	for _, v := range views {
-		gone := slices.ContainsFunc(d.original.Columns, func(c database.Column) bool { return lineage[c.Name] != c.Name && v.body.Mentions(c.Name) })
-		if gone || final != d.original.Name {
-			problems = append(problems, fmt.Errorf("view %s reads a name that the migration drops or renames; drop the view first and make it again after the swap", v.name))
-		}
-	}
-	return errors.Join(append(problems, err)...)
+	return errors.Join(problems...)
 }

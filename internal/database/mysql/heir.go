@@ -12,7 +12,8 @@ import (
 )
 
 // heir is a shadow that inherits what RENAME does not move: the names of
-// foreign keys, and the counter. Nobody can read or alter the source inside the
+// foreign keys, and the counter. It also loses its hidden columns.
+// Nobody can read or alter the source inside the
 // fence, so a LOCK TABLES queues behind the RENAME, gets both tables before any
 // waiting write does, and hands over then.
 //
@@ -20,60 +21,77 @@ import (
 // under spare names, inside the fence. Finish completes the handover.
 type heir struct {
 	shadow database.Shadow
-	source database.Source
-	link   *link
+	// sources are those of its origins that retire, and counted those whose counter it continues.
+	sources, counted []database.Source
+	link             *link
 }
 
 func heirsOf(swap database.Swap) []heir {
 	var heirs []heir
 	for _, shadow := range swap.Shadows {
-		source := swap.Origin(shadow)
-		if len(shadow.ForeignKeys)+len(source.ForeignKeys) > 0 || sharesCounter(shadow, source) {
-			heirs = append(heirs, heir{shadow: shadow, source: source})
+		h, keys := heir{shadow: shadow}, len(shadow.ForeignKeys)
+		for _, origin := range shadow.Origins {
+			source := swap.Source(origin.Source)
+			if source.Kept() {
+				continue
+			}
+			if h.sources, keys = append(h.sources, source), keys+len(source.ForeignKeys); sharesCounter(shadow, source, origin) {
+				h.counted = append(h.counted, source)
+			}
+		}
+		if keys+len(h.counted)+len(shadow.Hidden) > 0 {
+			heirs = append(heirs, h)
 		}
 	}
 	return heirs
 }
 
-func sharesCounter(shadow database.Shadow, source database.Source) bool {
+func sharesCounter(shadow database.Shadow, source database.Source, origin database.Origin) bool {
 	return slices.ContainsFunc(shadow.Columns, func(c database.Column) bool {
-		old, _ := source.Column(shadow.Lineage[c.Name])
+		old, _ := source.Column(origin.Lineage[c.Name])
 		return c.Numbered && old.Numbered
 	})
+}
+
+func (h heir) retired() []database.Name {
+	return database.Map(h.sources, func(s database.Source) database.Name { return s.Retired })
 }
 
 // unchecked lets a foreign key be added without reading the table.
 const unchecked = "SET foreign_key_checks = 0"
 
-func counterClause(from, to relation) []string {
-	if from.counter() <= to.counter() {
-		return nil
+// counterClause is empty unless one of some tables has a counter that is ahead.
+func (s server) counterClause(ctx context.Context, session database.Session, from []database.Name, to relation) ([]string, error) {
+	var clause []string
+	next := to.counter()
+	for _, name := range from {
+		r, err := s.show(ctx, session, name)
+		if err != nil {
+			return nil, err
+		}
+		if r.counter() > next {
+			next, clause = r.counter(), []string{fmt.Sprintf("AUTO_INCREMENT = %d", r.counter())}
+		}
 	}
-	return []string{fmt.Sprintf("AUTO_INCREMENT = %d", from.counter())}
+	return clause, nil
 }
 
 // advanceCounter leaves little for the handover to add.
-func (s server) advanceCounter(ctx context.Context, shadow database.Shadow, source database.Source) error {
-	if !sharesCounter(shadow, source) {
-		return nil
+func (s server) advanceCounter(ctx context.Context, h heir) error {
+	shadow, err := s.show(ctx, s.pool.Session, h.shadow.Name)
+	if err != nil {
+		return err
 	}
-	from, to, err := s.showBoth(ctx, s.pool.Session, source.Name, shadow.Name)
-	if clause := counterClause(from, to); err == nil && clause != nil {
-		return s.pool.Exec(ctx, alterTable(shadow.Name, clause...))
+	clause, err := s.counterClause(ctx, s.pool.Session, database.Map(h.counted, func(s database.Source) database.Name { return s.Name }), shadow)
+	if err != nil || clause == nil {
+		return err
 	}
-	return err
-}
-
-func (s server) showBoth(ctx context.Context, session database.Session, a, b database.Name) (first, second relation, err error) {
-	if first, err = s.show(ctx, session, a); err == nil {
-		second, err = s.show(ctx, session, b)
-	}
-	return first, second, err
+	return s.pool.Exec(ctx, alterTable(h.shadow.Name, clause...))
 }
 
 func (f *fence) queueHeirs(ctx context.Context) error {
 	for _, h := range f.heirs {
-		h.link.start(ctx, lockTables(h.shadow.Final, h.source.Retired))
+		h.link.start(ctx, lockTables(append(h.retired(), h.shadow.Final)...))
 		if _, err := h.link.queued(ctx); err != nil {
 			return err
 		}
@@ -87,7 +105,7 @@ func (f *fence) attachKeys(ctx context.Context) error {
 	for _, h := range f.heirs {
 		var clauses []string
 		for i, key := range h.shadow.ForeignKeys {
-			clauses = append(clauses, addForeignKey(spareKeyName(h.shadow.Name, i), key))
+			clauses = append(clauses, addForeignKey(spareKeyName(h.shadow.Name, i), key.BeforeSwap()))
 		}
 		if clauses != nil {
 			statements = append(statements, alterTable(h.shadow.Name, clauses...))
@@ -119,9 +137,7 @@ func (s server) detachKeys(ctx context.Context, swap database.Swap) error {
 }
 
 // inherit hands over as much as the budget allows. Finish does the rest.
-func (f *fence) inherit(ctx context.Context, deadline time.Time) {
-	ctx, cancel := context.WithDeadline(context.WithoutCancel(ctx), deadline)
-	defer cancel()
+func (f *fence) inherit(ctx context.Context) {
 	var all errgroup.Group
 	for _, h := range f.heirs {
 		all.Go(func() error {
@@ -140,22 +156,32 @@ func (f *fence) inherit(ctx context.Context, deadline time.Time) {
 
 // handover lists the statements that an heir still needs.
 func (s server) handover(ctx context.Context, session database.Session, h heir) ([]string, error) {
-	retired, live, err := s.showBoth(ctx, session, h.source.Retired, h.shadow.Final)
+	live, err := s.show(ctx, session, h.shadow.Final)
 	if err != nil {
 		return nil, err
 	}
-	var statements, clauses []string
-	if len(retired.ForeignKeys) > 0 {
-		statements = append(statements, alterTable(retired.Name, database.Map(retired.ForeignKeys, dropForeignKey)...))
+	var statements []string
+	for _, name := range h.retired() {
+		retired, err := s.show(ctx, session, name)
+		if err != nil {
+			return nil, err
+		}
+		if len(retired.ForeignKeys) > 0 {
+			statements = append(statements, alterTable(name, database.Map(retired.ForeignKeys, dropForeignKey)...))
+		}
+	}
+	if len(h.shadow.Hidden) > 0 && live.item(h.shadow.Hidden[0][0]) != nil {
+		statements = append(statements, unhide(live.Name, h.shadow.Hidden)...)
+	}
+	clauses, err := s.counterClause(ctx, session, heir{sources: h.counted}.retired(), live)
+	if err != nil {
+		return nil, err
 	}
 	for i, key := range h.shadow.ForeignKeys {
 		spare := database.ForeignKey{Name: spareKeyName(h.shadow.Name, i)}
 		if slices.ContainsFunc(live.ForeignKeys, func(k database.ForeignKey) bool { return k.Name == spare.Name }) {
 			clauses = append(clauses, dropForeignKey(spare), addForeignKey(key.Name, key))
 		}
-	}
-	if sharesCounter(h.shadow, h.source) {
-		clauses = append(clauses, counterClause(retired, live)...)
 	}
 	if clauses != nil {
 		statements = append(statements, unchecked, alterTable(live.Name, clauses...))
@@ -164,11 +190,14 @@ func (s server) handover(ctx context.Context, session database.Session, h heir) 
 }
 
 func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Duration) ([]string, error) {
-	var alarms []string
+	alarms, err := s.script(swap).finish(ctx, budget)
+	if err != nil {
+		return nil, err
+	}
 	for _, h := range heirsOf(swap) {
 		statements, err := s.handover(ctx, s.pool.Session, h)
 		if err == nil && len(statements) > 0 {
-			hold := database.Hold{Table: h.shadow.Final, Also: []database.Name{h.source.Retired}, Budget: budget}
+			hold := database.Hold{Table: h.shadow.Final, Also: h.retired(), Budget: budget}
 			err = locks(s).Hold(ctx, hold, func(ctx context.Context, session database.Session) error { return session.Exec(ctx, statements...) })
 		}
 		if err != nil {

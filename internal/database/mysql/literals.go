@@ -45,8 +45,8 @@ func (d *draft) respellDefaults(ctx context.Context, t database.Table) error {
 
 // vetLabels refuses a source's enum or set whose labels are misprinted, since
 // its Temp Table would get other labels.
-func (d *draft) vetLabels(ctx context.Context) error {
-	for _, c := range d.original.Columns {
+func (d *draft) vetLabels(ctx context.Context, source database.Table) error {
+	for _, c := range source.Columns {
 		if classOf(c) != numbered || !strings.Contains(c.Type, "?") {
 			continue
 		}

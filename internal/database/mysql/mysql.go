@@ -165,8 +165,10 @@ func classify(err error) error {
 		classified.Fault = database.FaultValue
 	case number == 1205, number == 1213:
 		classified.Fault = database.FaultBusy
-	case number == 1146:
+	case number == 1146, number == 1305:
 		classified.Fault = database.FaultMissing
+	case number == 1064:
+		classified.Fault = database.FaultSyntax
 	}
 	return classified
 }

@@ -16,7 +16,8 @@ type rehearsal struct {
 	conn      *database.Conn
 	workspace database.Workspace
 	parents   database.StandIns
-	sources   []database.Name
+	drafts    []*draft
+	sources   []database.Name // that retire
 	finals    []database.Name
 	kept      bool
 }
@@ -27,7 +28,7 @@ func (b builder) Rehearse(ctx context.Context, w database.Workspace) (database.R
 		return nil, err
 	}
 	r := &rehearsal{server: b.server, conn: conn, workspace: w}
-	r.parents = database.StandIns{SQL: dialect{}, Catalog: catalog(b), Make: r.standIn}
+	r.parents = database.StandIns{SQL: dialect{}, Make: r.standIn}
 	return r, nil
 }
 
@@ -45,7 +46,13 @@ func (r *rehearsal) Do(_ context.Context, work func(database.Session) error) err
 
 func (r *rehearsal) Keep(ctx context.Context) error {
 	r.kept = true
-	return r.Try(ctx, database.Map(r.parents.Made(), func(n database.Name) string { return "DROP TABLE " + table(n) })...)
+	var spare []database.Name
+	for _, d := range r.drafts {
+		if !d.finished {
+			spare = append(spare, d.name)
+		}
+	}
+	return r.Try(ctx, database.Map(append(spare, r.parents.Made()...), func(n database.Name) string { return "DROP TABLE " + table(n) })...)
 }
 
 func (r *rehearsal) Close(ctx context.Context) error {
@@ -63,19 +70,25 @@ func (r *rehearsal) standIn(ctx context.Context, n int, parent database.Name) (d
 	return name, r.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(name), table(parent)))
 }
 
-func (r *rehearsal) Draft(ctx context.Context, n int, source database.Table) (database.Draft, database.Name, error) {
+func (r *rehearsal) Retire(_ context.Context, source database.Table) (database.Name, error) {
 	// The server adds "_ibfk_N" to a table's name, and the result must fit in 64 characters.
 	hint := []rune(source.Name.Table)
-	retired := r.workspace.Name(fmt.Sprintf("old%d_%s", n, strings.TrimSpace(string(hint[:min(len(hint), 28)]))))
-	d := &draft{rehearsal: r, name: r.workspace.Name("new" + strconv.Itoa(n)), original: source}
 	r.sources = append(r.sources, source.Name)
-	if err := r.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(d.name), table(source.Name))); err != nil {
-		return nil, retired, err
+	return r.workspace.Name(fmt.Sprintf("old%d_%s", len(r.sources)-1, strings.TrimSpace(string(hint[:min(len(hint), 28)])))), nil
+}
+
+func (r *rehearsal) newDraft(table string) *draft {
+	d := &draft{rehearsal: r, name: r.workspace.Name("new" + strconv.Itoa(len(r.drafts))), table: table}
+	r.drafts = append(r.drafts, d)
+	return d
+}
+
+func (r *rehearsal) Draft(ctx context.Context, source database.Table) (database.Draft, error) {
+	d := r.newDraft(source.Name.Table)
+	if err := d.copyOf(ctx, source); err != nil {
+		return nil, err
 	}
-	if err := d.vetLabels(ctx); err != nil {
-		return nil, retired, err
-	}
-	return d, retired, d.inherit(ctx)
+	return d, d.vetLabels(ctx, source)
 }
 
 // spareKeyName names a shadow's ith foreign key while the source has the real

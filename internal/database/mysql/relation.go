@@ -120,8 +120,12 @@ func readIndex(item sqltext.Tokens) database.Index {
 	}
 	parts, options := item.Group()
 	whole := index.Unique && !options.Has("HASH")
+	leading := !options.Has("HASH", "IGNORED", "INVISIBLE") && !item.At(0).Is("FULLTEXT", "SPATIAL")
 	for _, part := range parts.Split() {
 		inside, _ := part.Group()
+		if leading = leading && inside == nil; leading {
+			index.Leads = append(index.Leads, part[0].Value)
+		}
 		switch {
 		case inside == nil:
 			index.Parts = append(index.Parts, part[0].Text)

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
 // The swap's empty tables. Their names sort in the order that it needs:
@@ -22,6 +23,11 @@ const (
 )
 
 type swapper struct{ server }
+
+// IsSwap reports whether a statement in the log is the RENAME of a workspace's swap.
+func IsSwap(statement sqltext.Tokens, w database.Workspace) bool {
+	return statement.Starts("RENAME") && statement.Mentions(w.Name(gate).Table)
+}
 
 // Swap lets RENAME TABLE itself be the lock, since it cannot run under LOCK
 // TABLES. It takes its locks in name order and keeps them:
@@ -43,7 +49,7 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 	// The guard keeps a new owner from starting until this attempt has ended.
 	var paused time.Duration
 	err := attempt.Pool.Tx(ctx, nil, func(database.Session) (err error) {
-		f := &fence{server: s.server, swap: swap, budget: attempt.Budget}
+		f := &fence{server: s.server, swap: swap, budget: attempt.Budget, script: s.script(swap)}
 		defer f.close(ctx)
 		paused, err = f.run(ctx, attempt.Drain)
 		return err
@@ -69,8 +75,8 @@ func (s swapper) prepare(ctx context.Context, swap database.Swap) error {
 			return err
 		}
 	}
-	for _, shadow := range swap.Shadows {
-		if err := s.advanceCounter(ctx, shadow, swap.Origin(shadow)); err != nil {
+	for _, h := range heirsOf(swap) {
+		if err := s.advanceCounter(ctx, h); err != nil {
 			return err
 		}
 	}
@@ -96,7 +102,7 @@ func (s swapper) Settle(ctx context.Context, swap database.Swap) (bool, error) {
 	if swapped || err != nil {
 		return swapped, err
 	}
-	return false, s.detachKeys(ctx, swap)
+	return false, errors.Join(s.script(swap).undo(ctx), s.detachKeys(ctx, swap))
 }
 
 // fence is one attempt and its connections.
@@ -108,6 +114,7 @@ type fence struct {
 	links                  []*link
 	keeper, renamer, probe *link
 	heirs                  []heir
+	script                 *script
 }
 
 func (f *fence) connect(ctx context.Context) error {
@@ -116,7 +123,10 @@ func (f *fence) connect(ctx context.Context) error {
 	for i := range f.heirs {
 		slots = append(slots, &f.heirs[i].link)
 	}
-	for _, slot := range append(slots, &f.keeper) {
+	if err := f.script.remember(ctx); err != nil {
+		return err
+	}
+	for _, slot := range slices.Concat(slots, f.script.slots(), []**link{&f.keeper}) {
 		l, err := f.link(ctx, f.budget)
 		if err != nil {
 			return err
@@ -144,7 +154,7 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 	f.renamer.start(ctx, f.rename())
 	if err := f.awaitGate(ctx, deadlines.Lock); err != nil {
 		f.close(ctx)
-		return 0, f.blocked(ctx, deadlines, err, database.Map(f.swap.Sources, func(s database.Source) database.Name { return s.Name })...)
+		return 0, f.blocked(ctx, deadlines, err, database.Map(f.swap.Retiring(), func(s database.Source) database.Name { return s.Name })...)
 	}
 	err := deadlines.Within(ctx, func(limited context.Context) error {
 		var both errgroup.Group
@@ -156,6 +166,9 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 		if err := f.attachKeys(limited); err != nil {
 			return err
 		}
+		if err := f.script.begin(limited); err != nil {
+			return err
+		}
 		if err := f.keeper.run(limited, "DROP TABLE "+table(f.swap.Workspace.Name(sentry)), "UNLOCK TABLES"); err != nil {
 			return err
 		}
@@ -164,7 +177,11 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 	if err != nil {
 		return 0, err
 	}
-	f.inherit(ctx, deadlines.Start.Add(f.budget))
+	// Finish does whatever these have no time for.
+	after, cancel := context.WithDeadline(context.WithoutCancel(ctx), deadlines.Start.Add(f.budget))
+	defer cancel()
+	f.inherit(after)
+	f.script.end(after)
 	return time.Since(deadlines.Start), nil
 }
 
@@ -172,7 +189,8 @@ func (f *fence) rename() string {
 	w := f.swap.Workspace
 	moves := slices.Concat(
 		[][2]database.Name{{w.Name(gate), w.Name(sentry)}, {w.Name(latch), w.Name(spent)}},
-		database.Map(f.swap.Sources, func(s database.Source) [2]database.Name { return [2]database.Name{s.Name, s.Retired} }),
+		f.script.moves(),
+		database.Map(f.swap.Retiring(), func(s database.Source) [2]database.Name { return [2]database.Name{s.Name, s.Retired} }),
 		database.Map(f.swap.Shadows, func(s database.Shadow) [2]database.Name { return [2]database.Name{s.Name, s.Final} }))
 	return "RENAME TABLE " + database.List(moves, func(move [2]database.Name) string { return table(move[0]) + " TO " + table(move[1]) })
 }

@@ -42,7 +42,7 @@ func (b builder) Discard(ctx context.Context, w database.Workspace) error {
 		ours := text("^" + w.Schema + "(_(new|old)[0-9]+)?$")
 		statements, err := s.Texts(ctx, fmt.Sprintf(`
 			SELECT statement FROM (
-			  SELECT 1, format('DROP TABLE %%I.%%I', schemaname, tablename) FROM pg_tables WHERE schemaname ~ %[1]s
+			  SELECT 1, 'DROP TABLE ' || string_agg(format('%%I.%%I', schemaname, tablename), ', ') FROM pg_tables WHERE schemaname ~ %[1]s HAVING count(*) > 0
 			  UNION ALL SELECT 2, format('DROP SCHEMA %%I', nspname) FROM pg_namespace WHERE nspname ~ %[1]s
 			) AS drops (n, statement) ORDER BY n`, ours))
 		if err != nil {

@@ -18,6 +18,9 @@ import (
 //go:embed refusals.sql
 var refusalsQuery string
 
+//go:embed dependents.sql
+var dependentsQuery string
+
 type catalog struct{ database.Session }
 
 func (c catalog) Find(ctx context.Context, name database.Name) (database.Name, error) {
@@ -67,15 +70,26 @@ func (c catalog) definition(ctx context.Context, name database.Name) (database.S
 	}
 	survey := database.Survey{Refusals: database.Map(causes, errors.New), Carried: r.carried()}
 	survey.Table = r.table()
+	if survey.Found, err = c.dependents(ctx, name); err != nil {
+		return survey, err
+	}
 	if slices.ContainsFunc(r.Grants, func(g grant) bool { return g.Delegated }) {
 		survey.Refusals = append(survey.Refusals, fmt.Errorf("%s has grants that its owner did not make, which refit cannot carry over; grant them again as the owner", name))
 	}
 	if !r.logsWholeRows() {
 		survey.Open = alterTable(name, "REPLICA IDENTITY FULL")
 		survey.Restore = alterTable(name, r.replicaIdentity())
+		survey.Warnings = []string{name.String() + " has REPLICA IDENTITY FULL until the swap, so its updates and deletes write more WAL"}
 	}
 	survey.Definition, err = r.digest()
 	return survey, err
+}
+
+func (c catalog) dependents(ctx context.Context, name database.Name) ([]database.Dependent, error) {
+	rows, err := c.Rows(ctx, about(dependentsQuery, name))
+	return database.Map(rows, func(r database.Row) database.Dependent {
+		return database.Dependent{What: r.Text(0), Kind: database.DependentKind(r.Text(1)), Name: database.Name{Schema: r.Text(2), Table: r.Text(3)}}
+	}), err
 }
 
 // logsWholeRows reports whether the log has each change's key and all of its

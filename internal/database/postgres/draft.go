@@ -14,23 +14,24 @@ import (
 
 type draft struct {
 	*rehearsal
-	name     database.Name
-	original relation
+	name database.Name
 }
+
+func (d *draft) Name() database.Name { return d.name }
 
 func (d *draft) describe(ctx context.Context) (relation, error) {
 	return describe(ctx, d.conn.Session, d.name)
 }
 
-// inherit gives a fresh clone the source's identity sequences and grants.
-func (d *draft) inherit(ctx context.Context) error {
+// inherit gives a fresh clone the original's identity sequences and grants.
+func (d *draft) inherit(ctx context.Context, original relation) error {
 	clone, err := d.describe(ctx)
 	if err != nil {
 		return err
 	}
 	var statements []string
 	for _, s := range clone.Sequences {
-		old, _ := d.original.sequenceOf(s.Column, true)
+		old, _ := original.sequenceOf(s.Column, true)
 		if s.Name != old.Name {
 			statements = append(statements, "ALTER SEQUENCE "+clone.beside(s.Name)+" RENAME TO "+ident(old.Name))
 		}
@@ -45,7 +46,7 @@ func (d *draft) inherit(ctx context.Context) error {
 	if clone, err = d.describe(ctx); err != nil {
 		return err
 	}
-	return d.Try(ctx, clone.regrant(d.original.Grants)...)
+	return d.Try(ctx, clone.regrant(original.Grants)...)
 }
 
 func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Altered, error) {
@@ -57,7 +58,7 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 	retyped := map[string]bool{}
 	for i, clause := range a.Clauses {
 		var err error
-		if clauses[i], err = d.parents.Redirect(ctx, clause); err != nil {
+		if clauses[i], err = d.parents.Redirect(ctx, clause, a.Parent); err != nil {
 			return altered, &database.ClauseError{Clause: i, Err: err}
 		}
 		switch column, using := typeChange(clause); {
@@ -129,7 +130,8 @@ func typeChange(clause sqltext.Tokens) (column string, using sqltext.Tokens) {
 	return rest[0].Value, using
 }
 
-func (d *draft) Finish(ctx context.Context, final database.Name, lineage map[string]string) (database.Shadow, []string, error) {
+func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shadow, []string, error) {
+	final := f.Final
 	if final.Table != d.name.Table {
 		if err := d.Try(ctx, alterTable(d.name, "RENAME TO "+ident(final.Table))); err != nil {
 			return database.Shadow{}, nil, err
@@ -143,7 +145,8 @@ func (d *draft) Finish(ctx context.Context, final database.Name, lineage map[str
 	if err := d.vet(ctx, r, final); err != nil {
 		return database.Shadow{}, nil, err
 	}
-	shadow := database.Shadow{Table: d.parents.Resolve(r.table()), Final: final, Origin: d.original.Name, Lineage: lineage}
+	shadow := database.Shadow{Table: d.parents.Resolve(r.table()), Final: final}
+	shadow.ForeignKeys = database.Map(shadow.ForeignKeys, f.Repoint)
 	shadow.DDL = r.show(final, shadow.ForeignKeys)
 
 	var statements []string
@@ -156,11 +159,18 @@ func (d *draft) Finish(ctx context.Context, final database.Name, lineage map[str
 		}
 	}
 	for _, i := range r.Indexes {
-		if !slices.Equal(i.Columns, shadow.Key) && !i.Exclusion {
+		if !shadow.IsKey(i.Index) && !i.Exclusion && !slices.Contains(f.Early, i.Name) {
 			i.Build = i.create(d.name)
 			shadow.Late = append(shadow.Late, i.Index)
 			statements = append(statements, i.drop(r))
 		}
+	}
+	for _, group := range f.Hidden {
+		names := database.Names(group)
+		shadow.Hidden = append(shadow.Hidden, names)
+		statements = append(statements,
+			alterTable(d.name, database.Map(group, func(c database.Column) string { return "ADD " + ident(c.Name) + " " + c.Type + collate(c) })...),
+			fmt.Sprintf("%s (%s) WHERE %s IS NOT NULL", createIndex(false, "", d.name), database.List(names, ident), ident(names[0])))
 	}
 	return shadow, d.warnings(r, final), d.Try(ctx, statements...)
 }
@@ -185,12 +195,9 @@ func (d *draft) vet(ctx context.Context, r relation, final database.Name) error 
 }
 
 func (d *draft) warnings(r relation, final database.Name) []string {
-	var warnings []string
-	if !d.original.logsWholeRows() {
-		warnings = append(warnings, d.original.Name.String()+" has REPLICA IDENTITY FULL until the swap, so its updates and deletes write more WAL")
+	i := slices.IndexFunc(d.sources, func(source relation) bool { return source.Name == final })
+	if i < 0 || slices.EqualFunc(r.Columns, d.sources[i].Columns, func(a, b column) bool { return a.Name == b.Name && a.Declared == b.Declared }) {
+		return nil
 	}
-	if !slices.EqualFunc(r.Columns, d.original.Columns, func(a, b column) bool { return a.Name == b.Name && a.Declared == b.Declared }) {
-		warnings = append(warnings, "the columns of "+final.String()+` change: a prepared statement that returns them fails with "cached plan must not change result type" until it is prepared again; recycle the application's connections at the swap`)
-	}
-	return warnings
+	return []string{"the columns of " + final.String() + ` change: a prepared statement that returns them fails with "cached plan must not change result type" until it is prepared again; recycle the application's connections at the swap`}
 }

@@ -45,7 +45,7 @@ type fence struct {
 	pool      *database.Pool
 	tables    []database.Name
 	exclusive bool            // stop readers too
-	sequences []string        // statements that lock a sequence each
+	others    []string        // statements that lock a sequence or a view each
 	shadows   []database.Name // only kept free of autovacuum
 	budget    time.Duration
 	catchUp   func(context.Context) error
@@ -113,7 +113,7 @@ func (f fence) lock(ctx context.Context, conn *database.Conn, deadlines database
 	if f.exclusive {
 		mode = " IN ACCESS EXCLUSIVE MODE"
 	}
-	order := append(database.Map(f.tables, func(t database.Name) string { return "LOCK " + table(t) + mode }), f.sequences...)
+	order := append(database.Map(f.tables, func(t database.Name) string { return "LOCK " + table(t) + mode }), f.others...)
 	for i := 0; i < len(order); {
 		wait := time.Until(deadlines.Lock)
 		if i > 0 {

@@ -130,6 +130,8 @@ func classify(err error) error {
 		classified.Fault = database.FaultBusy
 	case code == "42P01", code == "3F000":
 		classified.Fault = database.FaultMissing
+	case code == "42601":
+		classified.Fault = database.FaultSyntax
 	case code == "2BP01": // dependent objects
 		classified.Message += ": " + server.Detail
 	}

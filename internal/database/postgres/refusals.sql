@@ -1,27 +1,8 @@
 -- Lists why the table named by the parameter cannot be migrated, a row per cause.
--- Whatever depends on it and is not known to be carried over is a cause.
 WITH rel AS (
   SELECT c.*, n.nspname, format('%I.%I', n.nspname, c.relname) AS name
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = :table::regclass
-), parts (classid, oid) AS (
-  SELECT 'pg_class'::regclass, oid FROM rel
-  UNION ALL SELECT 'pg_type'::regclass, unnest(ARRAY[t.oid, t.typarray]) FROM pg_type t, rel WHERE t.oid = rel.reltype
-  UNION ALL SELECT 'pg_class'::regclass, indexrelid FROM pg_index, rel WHERE indrelid = rel.oid
-  UNION ALL SELECT d.classid, d.objid FROM pg_depend d, rel
-    WHERE d.refclassid = 'pg_class'::regclass AND d.refobjid = rel.oid AND d.classid = 'pg_class'::regclass AND d.deptype = 'i'
-), dependents AS (
-  SELECT DISTINCT regexp_replace(pg_describe_object(d.classid, d.objid, 0), '^rule _RETURN on ', '') AS what
-  FROM parts JOIN pg_depend d ON d.refclassid = parts.classid AND d.refobjid = parts.oid CROSS JOIN rel
-  WHERE (d.classid, d.objid) NOT IN (SELECT * FROM parts) AND NOT CASE d.classid
-    WHEN 'pg_class'::regclass THEN EXISTS (SELECT FROM pg_class WHERE oid = d.objid AND (relkind = 'S' OR relnamespace = 'pg_toast'::regnamespace))
-    WHEN 'pg_attrdef'::regclass THEN EXISTS (SELECT FROM pg_attrdef WHERE oid = d.objid AND adrelid = rel.oid)
-    WHEN 'pg_constraint'::regclass THEN EXISTS (SELECT FROM pg_constraint WHERE oid = d.objid AND conrelid = rel.oid AND confrelid <> rel.oid)
-    WHEN 'pg_publication_rel'::regclass THEN true -- reported below
-    ELSE false END
 )
-SELECT format('%s depends on %s, and refit cannot carry it over; drop it first and make it again after the swap', what, name)
-FROM dependents, rel WHERE relkind = 'r'
-UNION ALL
 SELECT format('%s %s', name, cause) FROM rel, LATERAL (
   SELECT 'is partitioned, which refit cannot carry over; use the server''s own ALTER TABLE' WHERE relkind = 'p'
   UNION ALL SELECT 'is not an ordinary table; name a table' WHERE relkind NOT IN ('r', 'p')

@@ -2,18 +2,21 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
 // rehearsal is one transaction, so one that is not kept leaves nothing.
 type rehearsal struct {
 	conn      *database.Conn
 	workspace database.Workspace
-	sources   []relation
+	drafts    int
+	sources   []relation // that retire
 	parents   database.StandIns
 	taken     []database.Name // by finished drafts
 }
@@ -28,7 +31,7 @@ func (b builder) Rehearse(ctx context.Context, w database.Workspace) (database.R
 		return nil, err
 	}
 	r := &rehearsal{conn: conn, workspace: w}
-	r.parents = database.StandIns{SQL: dialect{}, Catalog: catalog{conn.Session}, Make: r.standIn}
+	r.parents = database.StandIns{SQL: dialect{}, Make: r.standIn}
 	return r, nil
 }
 
@@ -47,9 +50,10 @@ func (r *rehearsal) Do(ctx context.Context, work func(database.Session) error) e
 	return r.conn.Exec(ctx, "RELEASE try")
 }
 
+// Keep leaves the drafts that were not finished, since rows may draw on their sequences.
 func (r *rehearsal) Keep(ctx context.Context) error {
 	for _, standIn := range r.parents.Made() {
-		if err := r.conn.Exec(ctx, "DROP TABLE "+table(standIn), "DROP SCHEMA "+ident(standIn.Schema)); err != nil {
+		if err := r.conn.Exec(ctx, "DROP TABLE "+table(standIn)+" CASCADE", "DROP SCHEMA "+ident(standIn.Schema)); err != nil {
 			return err
 		}
 	}
@@ -69,21 +73,37 @@ func (r *rehearsal) place(role string, n int, name string) database.Name {
 	return database.Name{Schema: r.workspace.Schema + "_" + role + strconv.Itoa(n), Table: name}
 }
 
-func (r *rehearsal) Draft(ctx context.Context, n int, source database.Table) (database.Draft, database.Name, error) {
-	name, retired := r.place("new", n, source.Name.Table), r.place("old", n, source.Name.Table)
+// schemaFor makes a schema in which a table's owner may have it.
+func schemaFor(name database.Name, owner string) []string {
+	return []string{"CREATE SCHEMA " + ident(name.Schema), "GRANT ALL ON SCHEMA " + ident(name.Schema) + " TO " + ident(owner)}
+}
+
+func (r *rehearsal) newDraft(name string) *draft {
+	r.drafts++
+	return &draft{rehearsal: r, name: r.place("new", r.drafts-1, name)}
+}
+
+func (r *rehearsal) Retire(ctx context.Context, source database.Table) (database.Name, error) {
+	retired := r.place("old", len(r.sources), source.Name.Table)
 	original, err := describe(ctx, r.conn.Session, source.Name)
 	if err != nil {
-		return nil, retired, err
+		return retired, err
 	}
 	r.sources = append(r.sources, original)
-	statements := slices.Concat([]string{
-		"CREATE SCHEMA " + ident(name.Schema),
-		"CREATE SCHEMA " + ident(retired.Schema),
-		"GRANT ALL ON SCHEMA " + ident(name.Schema) + ", " + ident(retired.Schema) + " TO " + ident(original.Owner),
-	}, original.clone(name))
+	return retired, r.Try(ctx, schemaFor(retired, original.Owner)...)
+}
+
+func (r *rehearsal) Draft(ctx context.Context, source database.Table) (database.Draft, error) {
+	original, err := describe(ctx, r.conn.Session, source.Name)
+	if err != nil {
+		return nil, err
+	}
+	d := r.newDraft(source.Name.Table)
+	name := d.name
+	statements := append(schemaFor(name, original.Owner), original.clone(name)...)
 	for _, key := range source.ForeignKeys {
 		if key.Parent, err = r.parents.For(ctx, key.Parent); err != nil {
-			return nil, retired, err
+			return nil, err
 		}
 		definition := key.Definition(dialect{})
 		if key.NotValid {
@@ -92,10 +112,21 @@ func (r *rehearsal) Draft(ctx context.Context, n int, source database.Table) (da
 		statements = append(statements, addConstraint(name, key.Name, definition, key.Comment)...)
 	}
 	if err := r.Try(ctx, statements...); err != nil {
-		return nil, retired, err
+		return nil, err
 	}
-	d := &draft{rehearsal: r, name: name, original: original}
-	return d, retired, d.inherit(ctx)
+	return d, d.inherit(ctx, original)
+}
+
+// Vet has PL/pgSQL parse the statement without running it.
+func (r *rehearsal) Vet(ctx context.Context, statement string) error {
+	s, _ := database.ReadStatement(sqltext.Postgres, statement)
+	switch {
+	case s.At(0).Is("BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT", "RELEASE", "PREPARE", "VACUUM") || s.Index("CONCURRENTLY") >= 0:
+		return errors.New("it cannot be part of the swap's transaction; remove it")
+	case s.Index(";") >= 0 && s.Index("BEGIN", "ATOMIC") < 0:
+		return errors.New("it holds several statements; give each an entry of its own")
+	}
+	return r.Try(ctx, "DO "+text("BEGIN RETURN; "+s.String()+"; END"))
 }
 
 // standIn makes an empty copy of a parent, once the user's rights on the

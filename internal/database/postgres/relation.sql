@@ -61,6 +61,13 @@ SELECT json_build_object(
       'unique', i.indisunique,
       'parts', ARRAY(SELECT pg_get_indexdef(c.oid, k, false) FROM generate_series(1, i.indnkeyatts) AS k),
       'predicate', pg_get_expr(i.indpred, i.indrelid),
+      'leads', (
+        SELECT array_agg(attname ORDER BY k) FROM (
+          SELECT k, a.attname, bool_and(a.attname IS NOT NULL AND o.opcdefault) OVER (ORDER BY k) AS plain
+          FROM generate_series(0, i.indnkeyatts - 1) AS k
+          LEFT JOIN cols a ON a.attnum = i.indkey[k] AND a.attcollation = i.indcollation[k]
+          JOIN pg_opclass o ON o.oid = i.indclass[k]) AS parts
+        WHERE plain AND i.indpred IS NULL AND c.relam = (SELECT oid FROM pg_am WHERE amname = 'btree')),
       'columns', (
         SELECT array_agg(a.attname ORDER BY k)
         FROM generate_series(0, i.indnkeyatts - 1) AS k

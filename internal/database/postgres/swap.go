@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
 type swapper struct{ pool *database.Pool }
@@ -33,7 +34,7 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 		return nil
 	}
 	f := fence{
-		pool: attempt.Pool, tables: lockOrder(swap), exclusive: true, sequences: x.locks,
+		pool: attempt.Pool, tables: lockOrder(swap), exclusive: true, others: x.locks,
 		shadows: database.Map(swap.Shadows, func(s database.Shadow) database.Name { return s.Name }),
 		budget:  attempt.Budget, catchUp: attempt.CatchUp, warm: unchanged,
 	}
@@ -44,8 +45,33 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 		if err := both.Wait(); err != nil {
 			return err
 		}
-		return session.Exec(ctx, strings.Join(slices.Concat(x.retire, x.install, x.attach), ";\n"))
+		if err := session.Exec(ctx, strings.Join(slices.Concat(x.retire, x.install, x.attach), ";\n")); err != nil {
+			return err
+		}
+		return runStatements(ctx, session, swap)
 	})
+}
+
+// runStatements runs cutover.sql, which must leave nothing reading a retired table.
+func runStatements(ctx context.Context, session database.Session, swap database.Swap) error {
+	for i, statement := range swap.SQL {
+		if err := session.Exec(ctx, statement); err != nil {
+			return fmt.Errorf("statement %d of cutover.sql failed, so nothing was swapped: %w", i+1, err)
+		}
+	}
+	for _, source := range swap.Retiring() {
+		if len(source.Dependents) == 0 {
+			continue
+		}
+		left, err := catalog{session}.dependents(ctx, source.Retired)
+		if err != nil {
+			return err
+		}
+		if len(left) > 0 {
+			return fmt.Errorf("after cutover.sql, %s would still depend on the old %s, so nothing was swapped; replace it there, or drop it", left[0].What, source.Name)
+		}
+	}
+	return nil
 }
 
 // lockOrder lists the sources, then the parents of their foreign keys: a
@@ -53,14 +79,14 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 func lockOrder(swap database.Swap) []database.Name {
 	var order []database.Name
 	var keys []database.ForeignKey
-	for _, source := range swap.Sources {
+	for _, source := range swap.Retiring() {
 		order, keys = append(order, source.Name), append(keys, source.ForeignKeys...)
 	}
 	for _, shadow := range swap.Shadows {
 		keys = append(keys, shadow.ForeignKeys...)
 	}
 	for _, key := range keys {
-		if !slices.Contains(order, key.Parent) {
+		if key.Shadow == (database.Name{}) && !slices.Contains(order, key.Parent) {
 			order = append(order, key.Parent)
 		}
 	}
@@ -72,9 +98,15 @@ type exchange struct{ locks, retire, install, attach []string }
 
 func (s swapper) exchange(ctx context.Context, swap database.Swap) (exchange, error) {
 	var x exchange
+	if err := s.handOverSequences(ctx, &x, swap); err != nil {
+		return x, err
+	}
+	if err := s.lockViews(ctx, &x, swap); err != nil {
+		return x, err
+	}
 	for _, shadow := range swap.Shadows {
-		if err := s.handOverSequences(ctx, &x, swap.Origin(shadow), shadow); err != nil {
-			return x, err
+		for _, hidden := range slices.Concat(shadow.Hidden...) {
+			x.install = append(x.install, alterTable(shadow.Name, "DROP COLUMN "+ident(hidden)))
 		}
 		x.install = append(x.install, alterTable(shadow.Name, "SET SCHEMA "+ident(shadow.Final.Schema)))
 		x.attach = append(x.attach, shadow.AtSwap...)
@@ -82,7 +114,7 @@ func (s swapper) exchange(ctx context.Context, swap database.Swap) (exchange, er
 			x.attach = append(x.attach, addConstraint(shadow.Final, key.Name, key.Definition(dialect{})+" NOT VALID", key.Comment)...)
 		}
 	}
-	for _, source := range swap.Sources {
+	for _, source := range swap.Retiring() {
 		for _, key := range source.ForeignKeys {
 			x.retire = append(x.retire, alterTable(source.Name, "DROP CONSTRAINT "+ident(key.Name)))
 		}
@@ -91,41 +123,19 @@ func (s swapper) exchange(ctx context.Context, swap database.Swap) (exchange, er
 	return x, nil
 }
 
-// handOverSequences gives a serial's sequence to the new column, and copies
-// the position of an identity's, which cannot change tables.
-func (s swapper) handOverSequences(ctx context.Context, x *exchange, source database.Source, shadow database.Shadow) error {
-	old, err := describe(ctx, s.pool.Session, source.Name)
-	if err != nil {
-		return err
-	}
-	fresh, err := describe(ctx, s.pool.Session, shadow.Name)
-	if err != nil {
-		return err
-	}
-	for _, sequence := range old.Sequences {
-		name := old.beside(sequence.Name)
-		// LOCK takes no sequence; giving one to its owner locks it and changes nothing.
-		x.locks = append(x.locks, "ALTER SEQUENCE "+name+" OWNER TO "+ident(old.Owner))
-		i := slices.IndexFunc(shadow.Columns, func(c database.Column) bool { return shadow.Lineage[c.Name] == sequence.Column })
-		if i < 0 {
-			continue // it goes with its column
-		}
-		column := shadow.Columns[i]
-		if heir, ok := fresh.sequenceOf(column.Name, true); ok && sequence.Identity {
-			x.retire = append(x.retire, fmt.Sprintf("SELECT setval(%s, old.last_value, old.is_called) FROM %s AS old, %s AS heir WHERE heir.is_called",
-				text(fresh.beside(heir.Name)), name, fresh.beside(heir.Name)))
-		}
-		if sequence.Identity || slices.Contains(fresh.names(), sequence.Name) {
+// lockViews locks the views that cutover.sql replaces, whose readers lock them
+// before the tables. LOCK would take all that a view reads as well.
+func (s swapper) lockViews(ctx context.Context, x *exchange, swap database.Swap) error {
+	for _, statement := range swap.Statements(sqltext.Postgres) {
+		if statement.Kind != "VIEW" {
 			continue
 		}
-		x.retire = append(x.retire, "ALTER SEQUENCE "+name+" OWNED BY NONE")
-		if column.Family != sequence.Family && widens(sequence.Family, column.Family) {
-			x.attach = append(x.attach, "ALTER SEQUENCE "+name+" AS "+column.Type)
+		lock, err := s.pool.Texts(ctx, about(`
+			SELECT format('ALTER TABLE %s OWNER TO %s', oid::regclass, relowner::regrole) FROM pg_class WHERE oid = to_regclass(:table)`, statement.Object))
+		if err != nil {
+			return err
 		}
-		x.attach = append(x.attach,
-			"ALTER SEQUENCE "+name+" OWNER TO "+ident(fresh.Owner),
-			"ALTER SEQUENCE "+name+" SET SCHEMA "+ident(shadow.Final.Schema),
-			"ALTER SEQUENCE "+table(database.Name{Schema: shadow.Final.Schema, Table: sequence.Name})+" OWNED BY "+table(shadow.Final)+"."+ident(column.Name))
+		x.locks = append(x.locks, lock...)
 	}
 	return nil
 }

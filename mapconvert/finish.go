@@ -1,0 +1,119 @@
+package mapconvert
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/refit-db/refit/internal/database"
+)
+
+// results lists the relations that become shadows.
+func (c *compiler) results() []*relation {
+	return slices.DeleteFunc(slices.Clone(c.live), func(r *relation) bool { return r.untouched })
+}
+
+// finish makes shadows of what the steps have left.
+func (c *compiler) finish(ctx context.Context) {
+	for _, r := range c.results() {
+		if r.broken || r.keyless() {
+			continue
+		}
+		if err := c.shadow(ctx, r); err != nil {
+			c.problems = append(c.problems, err)
+		}
+	}
+	c.vetViews()
+	shadows := c.plan.Swap.Shadows
+	for _, shadow := range shadows {
+		for i, key := range shadow.ForeignKeys {
+			if n := slices.IndexFunc(shadows, func(s database.Shadow) bool { return s.Final == key.Parent }); n >= 0 {
+				shadow.ForeignKeys[i].Shadow, shadow.ForeignKeys[i].Unproven = shadows[n].Name, !key.NotValid
+			}
+		}
+		c.plan.Fates = append(c.plan.Fates, c.fates(shadow))
+	}
+}
+
+func (c *compiler) shadow(ctx context.Context, r *relation) error {
+	p, err := c.place(r)
+	if err != nil {
+		return err
+	}
+	var problems []error
+	p.Repoint = func(key database.ForeignKey) database.ForeignKey {
+		key.Unproven = !key.NotValid && !c.vouched(r, key)
+		key, err := c.repoint(r, key)
+		problems = append(problems, err)
+		return key
+	}
+	shadow, warnings, err := r.draft.Finish(ctx, p.Finishing)
+	if err = errors.Join(append(problems, err)...); err != nil {
+		return locate(r.at, err)
+	}
+	for _, a := range r.ancestors {
+		if c.sourceNamed(a.name) == nil || slices.ContainsFunc(shadow.Origins, func(o database.Origin) bool { return o.Source == a.name }) {
+			continue
+		}
+		if shadow.Origins = append(shadow.Origins, database.Origin{Source: a.name}); a.counts {
+			shadow.Origins[len(shadow.Origins)-1].Lineage = a.columns
+		}
+	}
+	for _, column := range database.Names(shadow.Columns) {
+		if r.derived && (shadow.Origins[0].Lineage[column] == "" || indexed(shadow.Table, []string{column})) {
+			shadow.Recount = append(shadow.Recount, column)
+		}
+	}
+	c.plan.Swap.Shadows, c.plan.Warnings = append(c.plan.Swap.Shadows, shadow), append(c.plan.Warnings, warnings...)
+	if len(shadow.Key) == 0 {
+		c.warn(r.at, "%s will have no primary key, since none of its keys is always there; a surrogate gives it one", r.name)
+	}
+	for n, s := range r.strands {
+		s.stages = s.stages[:len(s.stages)-s.generated] // the shadow computes those
+		c.bind(s, r.at, shadow.Name, shadow.Columns, p.reshapes[n])
+	}
+	return nil
+}
+
+// vouched reports whether a foreign key of the sources implies this one.
+func (c *compiler) vouched(r *relation, key database.ForeignKey) bool {
+	return !slices.ContainsFunc(r.strands, func(s strand) bool {
+		return !s.null[key.Columns[0]] && !slices.ContainsFunc(s.input.ForeignKeys, func(old database.ForeignKey) bool {
+			return !old.NotValid && old.Parent == key.Parent && slices.Equal(old.ParentColumns, key.ParentColumns) &&
+				slices.Equal(s.held.now(old.Columns), key.Columns)
+		})
+	})
+}
+
+// fates says what becomes of the objects that depend on a shadow's sources.
+func (c *compiler) fates(shadow database.Shadow) []string {
+	objects := func(t database.Table) []string {
+		return append(database.Map(t.Indexes, func(i database.Index) string { return "index " + i.Name }),
+			database.Map(t.ForeignKeys, func(k database.ForeignKey) string { return "foreign key " + k.Name })...)
+	}
+	var fates, before []string
+	for n, origin := range shadow.Origins {
+		s := c.sourceNamed(origin.Source)
+		if s.Kept() {
+			continue
+		}
+		if before = append(before, objects(s.Table)...); n == 0 && origin.Lineage != nil {
+			fates = database.Map(s.Carried, func(object string) string { return "kept: " + object })
+		}
+		fates = append(fates, database.Map(s.Found, c.fate)...)
+	}
+	after := objects(shadow.Table)
+	for _, object := range after {
+		if slices.Contains(before, object) {
+			fates = append(fates, "kept: "+object)
+		} else {
+			fates = append(fates, "added: "+object)
+		}
+	}
+	for _, object := range before {
+		if !slices.Contains(after, object) {
+			fates = append(fates, "dropped: "+object)
+		}
+	}
+	return slices.DeleteFunc(fates, func(fate string) bool { return fate == "" })
+}
