@@ -27,7 +27,7 @@ func (b *Buffer) Follow(ctx context.Context, log capture.Log, lost func(error)) 
 		if _, broken := errors.AsType[*capture.Broken](err); broken || errors.Is(err, database.ErrNotOwner) {
 			return err
 		}
-		if in.advanced {
+		if !in.committed.IsZero() {
 			failures = 1
 		}
 		if failures == attempts {
@@ -44,12 +44,12 @@ func (b *Buffer) Follow(ctx context.Context, log capture.Log, lost func(error)) 
 // when it holds too much; markers come often enough to serve as its clock.
 type intake struct {
 	*Buffer
-	held     []*images // by source
-	bytes    int
-	changes  int64            // since the last commit
-	position capture.Position // the last at which reading can resume
-	conn     *database.Conn   // in a transaction and holding the turn, or nil
-	advanced bool
+	held      []*images // by source
+	bytes     int
+	changes   int64            // since the last commit
+	position  capture.Position // the last at which reading can resume
+	conn      *database.Conn   // in a transaction and holding the turn, or nil
+	committed time.Time
 }
 
 func (in *intake) read(ctx context.Context, log capture.Log) error {
@@ -83,7 +83,9 @@ func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Po
 	if commit.Position != "" {
 		in.position = commit.Position
 	}
-	if commit.Marker == 0 && in.conn == nil {
+	// Far behind, each turn at the Temp Tables should be worth its wait.
+	behind := in.marks.overtaken(commit.Marker) && time.Since(in.committed) < 5*pulse
+	if (commit.Marker == 0 || behind) && in.conn == nil {
 		return "", nil
 	}
 	if err := in.write(ctx); err != nil {
@@ -98,7 +100,7 @@ func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Po
 	in.conn.Release()
 	in.turn.Release(1)
 	in.captured.Add(in.changes)
-	in.conn, in.changes, in.advanced = nil, 0, true
+	in.conn, in.changes, in.committed = nil, 0, time.Now()
 	in.marks.arrive(commit.Marker, time.Now())
 	return in.position, nil
 }

@@ -87,6 +87,13 @@ func (m *marks) arrive(n int64, now time.Time) {
 	m.wake = make(chan struct{})
 }
 
+// overtaken reports whether several markers have been issued since one.
+func (m *marks) overtaken(n int64) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.issued > n+2
+}
+
 func (m *marks) lag(now time.Time) time.Duration {
 	m.mu.Lock()
 	defer m.mu.Unlock()

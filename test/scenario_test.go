@@ -36,20 +36,22 @@ type scenario struct {
 
 // step is an entry of a script. Its keys act in the order of the fields.
 type step struct {
-	Kill    bool     `yaml:"kill"`
-	Edit    string   `yaml:"edit"`
-	Session []string `yaml:"session"`
-	SQL     []string `yaml:"sql"`
-	Run     bool     `yaml:"run"`
-	Gate    string   `yaml:"gate"`
-	Writes  int64    `yaml:"writes"`
-	Await   string   `yaml:"await"`
-	Waiting string   `yaml:"waiting"`
-	Bad     []string `yaml:"bad"`
-	Refit   string   `yaml:"refit"`
-	Ended   bool     `yaml:"ended"`
-	Exit    int      `yaml:"exit"`
-	Says    []string `yaml:"says"`
+	Kill    bool              `yaml:"kill"`
+	Edit    string            `yaml:"edit"`
+	Session []string          `yaml:"session"`
+	SQL     []string          `yaml:"sql"`
+	Run     bool              `yaml:"run"`
+	Gate    string            `yaml:"gate"`
+	Writes  int64             `yaml:"writes"`
+	Await   string            `yaml:"await"`
+	Waiting string            `yaml:"waiting"`
+	Bad     []string          `yaml:"bad"`
+	Pending int64             `yaml:"pending"`
+	Same    map[string]string `yaml:"same"`
+	Refit   string            `yaml:"refit"`
+	Ended   bool              `yaml:"ended"`
+	Exit    int               `yaml:"exit"`
+	Says    []string          `yaml:"says"`
 }
 
 // plainScript lets changes come through the log before the cutover.
@@ -220,6 +222,12 @@ func (p *player) check(next step) {
 		for _, row := range now.BadRows {
 			said += row.Reason + "\n"
 		}
+	}
+	if next.Pending > 0 {
+		p.await("the pending count", func(now status) bool { return now.Pending == next.Pending })
+	}
+	for got, want := range next.Same {
+		p.same(got, want)
 	}
 	if next.Refit != "" {
 		words := strings.Fields(next.Refit)

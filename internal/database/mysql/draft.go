@@ -102,6 +102,10 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 		return database.Altered{}, err
 	}
 
+	if err := d.dropKeysOn(ctx, a); err != nil {
+		return database.Altered{}, err
+	}
+
 	// The rest is one statement: a counter or a foreign key may need an index throughout.
 	drops := slices.Concat(
 		database.Map(a.Drop, func(c string) string { return "DROP COLUMN " + ident(c) }),
@@ -124,6 +128,18 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 	}
 	after, err := d.look(ctx)
 	return database.Altered{Table: after.Table}, err
+}
+
+// dropKeysOn drops the foreign keys of the columns that go, unless a clause names them.
+func (d *draft) dropKeysOn(ctx context.Context, a database.Alteration) error {
+	r, err := d.show(ctx, d.pool.Session, d.name)
+	if err != nil {
+		return err
+	}
+	return d.alter(ctx, database.Map(slices.DeleteFunc(r.ForeignKeys, func(key database.ForeignKey) bool {
+		named := slices.ContainsFunc(a.Clauses, func(c sqltext.Tokens) bool { return c.Starts("DROP") && c.Mentions(d.finalKeyName(key.Name, d.table)) })
+		return named || !slices.ContainsFunc(key.Columns, func(c string) bool { return slices.Contains(a.Drop, c) })
+	}), dropForeignKey)...)
 }
 
 func addIndex(index database.NewIndex) string {

@@ -20,7 +20,7 @@ const (
 	never    moment = iota // refit could not undo it
 	fenced                 // a routine is replaced inside the fence, and put back on failure
 	held                   // a write runs inside the fence, and commits after the RENAME
-	queued                 // a view waits behind the RENAME, ahead of its readers
+	queued                 // a view is made right after the RENAME, ahead of its readers
 	trailing               // a grant or a DROP follows the RENAME
 )
 
@@ -153,15 +153,10 @@ func (s *script) at(when moment) []*scriptStep {
 	return slices.DeleteFunc(slices.Clone(s.steps), func(step *scriptStep) bool { return step.when != when })
 }
 
-// moves has the RENAME hold the views that are replaced, by moving each away and back.
-func (s *script) moves() [][2]database.Name {
-	var moves [][2]database.Name
-	for _, step := range s.at(queued) {
-		if spare := (database.Name{Schema: step.Object.Schema, Table: s.name.Table + "_view"}); step.exists {
-			moves = append(moves, [2]database.Name{step.Object, spare}, [2]database.Name{spare, step.Object})
-		}
-	}
-	return moves
+// replacedViews lists the views that exist and get a new definition.
+func (s *script) replacedViews() []database.Name {
+	existing := slices.DeleteFunc(s.at(queued), func(step *scriptStep) bool { return !step.exists })
+	return database.Map(existing, func(step *scriptStep) database.Name { return step.Object })
 }
 
 // statements runs a step and journals that.

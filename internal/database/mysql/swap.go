@@ -14,12 +14,13 @@ import (
 )
 
 // The swap's empty tables. Their names sort in the order that it needs:
-// sources < gate < latch < shadows, retired tables, sentry, spent.
+// sources and views < curtain < gate < latch < shadows, retired tables, sentry, spent.
 const (
-	gate   = "gate"
-	latch  = "latch"
-	sentry = "sentry"
-	spent  = "spent"
+	curtain = "curtain" // only a name
+	gate    = "gate"
+	latch   = "latch"
+	sentry  = "sentry"
+	spent   = "spent"
 )
 
 type swapper struct{ server }
@@ -113,6 +114,7 @@ type fence struct {
 
 	links                  []*link
 	keeper, renamer, probe *link
+	viewHolder, viewProbe  *link
 	heirs                  []heir
 	script                 *script
 }
@@ -125,6 +127,9 @@ func (f *fence) connect(ctx context.Context) error {
 	}
 	if err := f.script.remember(ctx); err != nil {
 		return err
+	}
+	if len(f.script.replacedViews()) > 0 {
+		slots = append(slots, &f.viewHolder, &f.viewProbe)
 	}
 	for _, slot := range slices.Concat(slots, f.script.slots(), []**link{&f.keeper}) {
 		l, err := f.link(ctx, f.budget)
@@ -151,12 +156,16 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 		return 0, err
 	}
 	deadlines := database.Divide(f.budget)
-	f.renamer.start(ctx, f.rename())
-	if err := f.awaitGate(ctx, deadlines.Lock); err != nil {
+	err := f.holdViews(ctx, deadlines.Lock)
+	if err == nil {
+		f.renamer.start(ctx, f.rename())
+		err = f.awaitHeld(ctx, f.renamer, f.probe, gate, deadlines.Lock)
+	}
+	if err != nil {
 		f.close(ctx)
 		return 0, f.blocked(ctx, deadlines, err, database.Map(f.swap.Retiring(), func(s database.Source) database.Name { return s.Name })...)
 	}
-	err := deadlines.Within(ctx, func(limited context.Context) error {
+	err = deadlines.Within(ctx, func(limited context.Context) error {
 		var both errgroup.Group
 		both.Go(func() error { return drain(limited) })
 		both.Go(func() error { return f.queueHeirs(limited) })
@@ -189,25 +198,41 @@ func (f *fence) rename() string {
 	w := f.swap.Workspace
 	moves := slices.Concat(
 		[][2]database.Name{{w.Name(gate), w.Name(sentry)}, {w.Name(latch), w.Name(spent)}},
-		f.script.moves(),
 		database.Map(f.swap.Retiring(), func(s database.Source) [2]database.Name { return [2]database.Name{s.Name, s.Retired} }),
 		database.Map(f.swap.Shadows, func(s database.Shadow) [2]database.Name { return [2]database.Name{s.Name, s.Final} }))
+	return renameTables(moves)
+}
+
+// holdViews keeps readers out of the views that cutover.sql replaces. One that
+// had opened a view and then waited for its table would run the old definition
+// over the new table. A RENAME that can only fail holds them, and waits at the latch.
+func (f *fence) holdViews(ctx context.Context, deadline time.Time) error {
+	views, w := f.script.replacedViews(), f.swap.Workspace
+	if len(views) == 0 {
+		return nil
+	}
+	f.viewHolder.start(ctx, renameTables(append([][2]database.Name{{w.Name(curtain), w.Name(latch)}},
+		database.Map(views, func(view database.Name) [2]database.Name { return [2]database.Name{view, w.Name(spent)} })...)))
+	return f.awaitHeld(ctx, f.viewHolder, f.viewProbe, curtain, deadline)
+}
+
+func renameTables(moves [][2]database.Name) string {
 	return "RENAME TABLE " + database.List(moves, func(move [2]database.Name) string { return table(move[0]) + " TO " + table(move[1]) })
 }
 
-// awaitGate returns once the RENAME holds the gate, and so all sources. SHOW
-// CREATE TABLE waits only behind an exclusive lock that has been granted.
-func (f *fence) awaitGate(ctx context.Context, deadline time.Time) error {
+// awaitHeld returns once a RENAME holds one of the swap's names, and so all that
+// sort before it. SHOW CREATE TABLE waits only behind an exclusive lock that has been granted.
+func (f *fence) awaitHeld(ctx context.Context, renamer, probe *link, role string, deadline time.Time) error {
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
-	for f.renamer.running() {
-		f.probe.start(ctx, "SHOW CREATE TABLE "+table(f.swap.Workspace.Name(gate)))
-		if waits, err := f.probe.queued(ctx); waits || err != nil {
+	for renamer.running() {
+		probe.start(ctx, "SHOW CREATE TABLE "+table(f.swap.Workspace.Name(role)))
+		if waits, err := probe.queued(ctx); waits || (err != nil && database.FaultOf(err) != database.FaultMissing) {
 			return err
 		}
 		if err := database.Sleep(ctx, 500*time.Microsecond); err != nil {
 			return err
 		}
 	}
-	return fmt.Errorf("the RENAME ended before the drain: %w", f.renamer.err)
+	return fmt.Errorf("the RENAME ended before the drain: %w", renamer.err)
 }
