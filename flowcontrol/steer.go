@@ -149,7 +149,7 @@ func (s *steering) findOrphans(ctx context.Context) error {
 
 func (s *steering) verify(ctx context.Context, allowed bool) error {
 	if s.verification == nil || s.beganAllowed != allowed {
-		s.verification, s.began, s.beganAllowed, s.trustedUntil = s.converter.Verify(s.options.Budget), time.Now(), allowed, time.Time{}
+		s.verification, s.began, s.beganAllowed, s.trustedUntil = s.converter.Verify(s.options.Budget, s.options.Copiers), time.Now(), allowed, time.Time{}
 	}
 	finished, err := s.verification.Step(ctx)
 	if err != nil {

@@ -125,6 +125,7 @@ func (c *compiler) place(r *relation) (placement, error) {
 			reshape.Holds, reshape.Repeats = holds, s.fans || !index.Unique || len(index.Parts) > len(holds)
 			p.Early = append(p.Early, index.Name)
 		case len(r.shape.Key) > 0:
+			p.Keyed = true
 		case r.joined:
 			holders := c.holders(s)
 			reshape.Holds, reshape.Hidden, reshape.Repeats = database.Names(holders), true, true

@@ -118,7 +118,7 @@ func (c *copying) deal(ctx context.Context) (*chunk, int64, error) {
 		return nil, 0, nil
 	}
 	whole, pool, size := c.todo[0], c.server.Pool, c.pace.size
-	head, tail, split, err := c.rows.Split(ctx, pool.Session, whole.keys, size)
+	head, tail, split, err := c.rows.Split(ctx, c.server.Walk.Session, whole.keys, size)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -179,7 +179,7 @@ func (c *copying) copy(ctx context.Context, next chunk, rows int64) error {
 		return err
 	}
 	return isolation{
-		keys: c.rows, session: c.server.Pool.Session,
+		keys: c.rows, session: c.server.Walk.Session,
 		apply: func(r database.Range) error {
 			err := populate(r)
 			if database.BlamesRows(err) && c.bad.Load()+c.doubted.Load() >= badLimit {

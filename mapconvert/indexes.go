@@ -77,6 +77,9 @@ func (c *Converter) setCollisionsAside(ctx context.Context, table database.Shado
 	}
 	return c.buffer.Turn(ctx, func() error {
 		return c.write(ctx, writers, func(s database.Session) error {
+			if err := s.Exec(ctx, c.server.SQL.JoinInBulk()...); err != nil { // the table may have no index yet
+				return err
+			}
 			for _, p := range writers {
 				rows := p.feed.images(buffer.Pending, database.Range{})
 				rows.Early = true

@@ -116,7 +116,7 @@ func (c *Converter) sweep(ctx context.Context, f *feed, deadline time.Time) erro
 // next applies the batch at a feed's cursor, within a turn.
 func (c *Converter) next(ctx context.Context, f *feed) error {
 	start := time.Now()
-	head, tail, _, err := f.entries.Entries(buffer.Pending).Split(ctx, c.server.Pool.Session, database.Range{After: f.cursor}, f.batch.size)
+	head, tail, _, err := f.entries.Entries(buffer.Pending).Split(ctx, c.server.Walk.Session, database.Range{After: f.cursor}, f.batch.size)
 	if err != nil {
 		return err
 	}
@@ -212,7 +212,7 @@ func (c *Converter) isolate(ctx context.Context, f *feed, status buffer.Status, 
 	}
 	cleared := false
 	return isolation{
-		keys: f.entries.Entries(status), session: c.server.Pool.Session,
+		keys: f.entries.Entries(status), session: c.server.Walk.Session,
 		apply: func(r database.Range) error {
 			_, err := c.apply(ctx, f, status, r)
 			if database.FaultOf(err) == database.FaultConflict && !cleared {
@@ -250,7 +250,7 @@ func (c *Converter) RetryBad(ctx context.Context) error {
 		for rest, more := (database.Range{}), true; more; {
 			err := c.buffer.Turn(ctx, func() (err error) {
 				var head database.Range
-				if head, rest, more, err = f.entries.Entries(buffer.Bad).Split(ctx, c.server.Pool.Session, rest, batch); err != nil {
+				if head, rest, more, err = f.entries.Entries(buffer.Bad).Split(ctx, c.server.Walk.Session, rest, batch); err != nil {
 					return err
 				}
 				return c.isolate(ctx, f, buffer.Bad, head)

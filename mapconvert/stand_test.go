@@ -217,7 +217,7 @@ func (s stand) same(expect map[string]string) {
 }
 
 func (s stand) verify() (err error) {
-	for verification, finished := s.Verify(time.Minute), false; !finished && err == nil; {
+	for verification, finished := s.Verify(time.Minute, 2), false; !finished && err == nil; {
 		finished, err = verification.Step(s.ctx)
 	}
 	return err

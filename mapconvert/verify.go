@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/refit-db/refit/engine"
 	"github.com/refit-db/refit/internal/database"
 )
@@ -29,8 +31,9 @@ func (m *Mismatch) Error() string { return m.Reason }
 // change too often for that are sampled while their table is held.
 type Verification struct {
 	*Converter
-	budget time.Duration
-	todo   []*pass
+	budget  time.Duration
+	readers int
+	todo    []*pass
 
 	// Of the first pass in todo:
 	started  bool
@@ -42,8 +45,9 @@ type Verification struct {
 }
 
 // Verify starts a verification, which may pause the application for a budget at a time.
-func (c *Converter) Verify(budget time.Duration) *Verification {
-	return &Verification{Converter: c, budget: budget, todo: c.passes}
+// It reads on several connections.
+func (c *Converter) Verify(budget time.Duration, readers int) *Verification {
+	return &Verification{Converter: c, budget: budget, readers: readers, todo: c.passes}
 }
 
 // Step does the next piece of work; there must be no bad rows. After a
@@ -52,8 +56,8 @@ func (v *Verification) Step(ctx context.Context) (finished bool, err error) {
 	p := v.todo[0]
 	switch {
 	case !v.started:
-		v.started, v.chunk = true, pace{size: 1000, most: 50_000, target: 150 * time.Millisecond}
-		v.rest.Through, err = p.rows.Last(ctx, v.server.Pool.Session)
+		v.started, v.chunk = true, pace{size: 2000, most: 50_000, target: 150 * time.Millisecond}
+		v.rest.Through, err = p.rows.Last(ctx, v.server.Walk.Session)
 	case v.stubborn:
 		err = v.sample(ctx, p)
 	case len(v.suspects) >= suspectBatch || (v.walked && len(v.suspects) > 0):
@@ -61,7 +65,7 @@ func (v *Verification) Step(ctx context.Context) (finished bool, err error) {
 	case !v.walked:
 		err = v.walk(ctx, p)
 	default:
-		*v = Verification{Converter: v.Converter, budget: v.budget, todo: v.todo[1:]}
+		*v = Verification{Converter: v.Converter, budget: v.budget, readers: v.readers, todo: v.todo[1:]}
 		err = v.countStrays(ctx, p)
 	}
 	return len(v.todo) == 0 && err == nil, err
@@ -89,36 +93,48 @@ func (p *pass) keysOf(ctx context.Context, s database.Session, query, where stri
 	return database.Map(rows, func(r database.Row) database.Key { return r.Texts() }), err
 }
 
-// walk compares the next chunk.
+// walk compares the next chunks, side by side.
 func (v *Verification) walk(ctx context.Context, p *pass) error {
 	const limit = 5 * suspectBatch
 	start := time.Now()
-	head, tail, split := v.rest, database.Range{After: v.rest.Through}, false
-	if v.rest.Through != nil {
-		var after database.Range
-		var err error
-		if head, after, split, err = p.rows.Split(ctx, v.server.Pool.Session, v.rest, v.chunk.size); err != nil {
+	var chunks []database.Range
+	var comparing errgroup.Group
+	found, full := make([][]database.Key, v.readers), true
+	for rest, open := v.rest, false; len(chunks) < v.readers && !open; {
+		head, n := rest, len(chunks)
+		if open = rest.Through == nil; !open {
+			var split bool
+			var err error
+			if head, rest, split, err = p.rows.Split(ctx, v.server.Walk.Session, rest, v.chunk.size); err != nil {
+				return errors.Join(err, comparing.Wait())
+			}
+			if full = full && split; !split {
+				rest = database.Range{After: head.Through}
+			}
+		}
+		chunks = append(chunks, head)
+		comparing.Go(func() (err error) {
+			if found[n], err = v.compare(ctx, p, p.Input, p.rows.Within(head), limit); database.BlamesRows(err) && p.feed != nil {
+				found[n], err = v.compareAround(ctx, p, head, err, limit)
+			}
 			return err
-		}
-		if split {
-			tail = after
-		}
+		})
 	}
-	differing, err := v.compare(ctx, p, p.Input, p.rows.Within(head), limit)
-	if database.BlamesRows(err) && p.feed != nil {
-		differing, err = v.compareAround(ctx, p, head, err, limit)
-	}
-	if err != nil {
+	if err := comparing.Wait(); err != nil {
 		return err
 	}
-	if v.suspects = append(v.suspects, differing...); len(differing) >= limit { // there may be more: clear these, and come back
-		v.chunk.size = max(v.chunk.size/4, 1)
-		return nil
+	for n, chunk := range chunks {
+		if v.suspects = append(v.suspects, found[n]...); len(found[n]) >= limit { // there may be more: clear these, and come back
+			v.chunk.size = max(v.chunk.size/4, 1)
+			return nil
+		}
+		if v.rest.After, v.walked = chunk.Through, chunk.Through == nil; slices.Equal(chunk.Through, v.rest.Through) {
+			v.rest.Through = nil
+		}
 	}
-	if split {
+	if full && !v.walked {
 		v.chunk.observe(v.chunk.size, time.Since(start))
 	}
-	v.rest, v.walked = tail, v.rest.Through == nil
 	return nil
 }
 
@@ -132,7 +148,7 @@ func (v *Verification) compareAround(ctx context.Context, p *pass, r database.Ra
 		return err
 	}
 	err = isolation{
-		keys: p.rows, session: v.server.Pool.Session,
+		keys: p.rows, session: v.server.Walk.Session,
 		apply: func(r database.Range) error { return gather(v.compare(ctx, p, p.Input, p.rows.Within(r), limit)) },
 		reject: func(r database.Range, _ error) error {
 			return gather(p.keysOf(ctx, v.server.Pool.Session, p.follower().Holding(p.rows.Within(r)), "TRUE", limit))

@@ -30,7 +30,7 @@ func runCommand(screen *screen) *cobra.Command {
 			return nil
 		},
 	}
-	command.Flags().IntVar(&options.Copiers, "copiers", 2, "connections that copy chunks side by side")
+	command.Flags().IntVar(&options.Copiers, "copiers", 2, "connections that copy and verify chunks side by side")
 	command.Flags().DurationVar(&options.Budget, "budget", 0, "longest pause for this run, instead of the file's cutover.budget")
 	return verb(screen, command, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
 		stop := showProgress(ctx, screen, m)

@@ -97,6 +97,9 @@ type Finishing struct {
 	Final Name
 	// Early lists the indexes that the redo needs, besides that of the key.
 	Early []string
+	// Keyed means that the copy must find a second row with one key at once.
+	// Otherwise a server that can cheaply search without them may build even those late.
+	Keyed bool
 	// Hidden lists bookkeeping columns, with an index for each group.
 	Hidden [][]Column
 	// Repoint gives a foreign key the parent that it will have after the swap.

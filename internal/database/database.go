@@ -12,6 +12,8 @@ type Server struct {
 	Pool *Pool
 	// Intake has the settings under which values from the log read back exactly.
 	Intake *Pool
+	// Walk reads keys in the order of their index, whatever the statistics say.
+	Walk *Pool
 
 	SQL     Dialect
 	Catalog Catalog
@@ -21,7 +23,7 @@ type Server struct {
 }
 
 // Close ends all connections.
-func (s *Server) Close() error { return errors.Join(s.Pool.Close(), s.Intake.Close()) }
+func (s *Server) Close() error { return errors.Join(s.Pool.Close(), s.Intake.Close(), s.Walk.Close()) }
 
 // Guarded returns a view of the server whose transactions are guarded as by Pool.Guarded.
 func (s *Server) Guarded(query string) *Server {

@@ -61,6 +61,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 	s.pool = s.newPool(base, "sql_mode = "+text(strings.Join(modes, ",")))
 	return &database.Server{
 		Pool: s.pool,
+		Walk: s.pool,
 		// The log may hold values that were stored under a lax mode.
 		Intake:  s.newPool(base, "sql_mode = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES', time_zone = '+00:00'"),
 		SQL:     dialect{s.syntax},

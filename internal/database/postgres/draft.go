@@ -159,7 +159,7 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 		}
 	}
 	for _, i := range r.Indexes {
-		if !shadow.IsKey(i.Index) && !i.Exclusion && !slices.Contains(f.Early, i.Name) {
+		if !i.Exclusion && (!f.Keyed || !shadow.IsKey(i.Index)) {
 			i.Build = i.create(d.name)
 			shadow.Late = append(shadow.Late, i.Index)
 			statements = append(statements, i.drop(r))

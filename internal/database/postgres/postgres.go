@@ -55,7 +55,10 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 	if err := pool.Exec(ctx, "SELECT 1"); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot connect: %w; check the database URL and that the server is up", err), pool.Close())
 	}
+	walking := ordinary.Copy()
+	walking.RuntimeParams["enable_sort"] = "off"
 	return &database.Server{
+		Walk:    newPool(walking),
 		Pool:    pool,
 		Intake:  newPool(exact),
 		SQL:     dialect{},
