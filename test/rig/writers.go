@@ -31,7 +31,8 @@ type Load struct {
 	Until string `yaml:"until"`
 	// Session is run once by each writer.
 	Session []string `yaml:"session"`
-	// Rest is the time between one writer's transactions.
+	// Rest is the least time between one writer's transactions. It also rests
+	// for twice as long as the last one took, so that a busy machine gets fewer.
 	Rest time.Duration `yaml:"rest"`
 }
 
@@ -114,17 +115,17 @@ func (w *Writers) write(ctx context.Context, n int) error {
 	key := func() string {
 		return strconv.Itoa(1 + n + w.load.Writers*random.IntN(max(w.load.Keys/w.load.Writers, 1)))
 	}
-	for round := 1; ; round++ {
+	for round, took := 1, time.Duration(0); ; round++ {
 		select {
 		case <-w.stop:
 			return nil
-		case <-time.After(w.load.Rest):
+		case <-time.After(w.load.Rest + min(2*took, 50*time.Millisecond)):
 		}
 		write := strings.NewReplacer("{a}", key(), "{b}", key(), "{v}", strconv.Itoa(random.IntN(10_000)),
 			"{next}", strconv.Itoa(w.load.Keys+round*w.load.Writers+n)).Replace(w.load.Writes[random.IntN(len(w.load.Writes))])
 		start := time.Now()
 		err := w.transact(ctx, conn, strings.Split(write, "; "))
-		took := time.Since(start)
+		took = time.Since(start)
 		w.record(func(t *Tally) { t.Longest = max(t.Longest, took) })
 		switch {
 		case err == nil:

@@ -3,6 +3,7 @@ setup:
   - INSERT INTO seats{} SELECT n, n, n FROM {1..30000}
 load:
   keys: 20001
+  rest: 4ms
   session: ["CREATE TEMPORARY TABLE held{} (id int, seat int)"]
   writes:
     - >-
