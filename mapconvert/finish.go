@@ -91,7 +91,10 @@ func (c *compiler) fates(shadow database.Shadow) []string {
 		return append(database.Map(t.Indexes, func(i database.Index) string { return "index " + i.Name }),
 			database.Map(t.ForeignKeys, func(k database.ForeignKey) string { return "foreign key " + k.Name })...)
 	}
-	var fates, before []string
+	var fates, before, dropped, anywhere []string
+	for _, other := range c.plan.Swap.Shadows {
+		anywhere = append(anywhere, objects(other.Table)...)
+	}
 	for n, origin := range shadow.Origins {
 		s := c.sourceNamed(origin.Source)
 		if s.Kept() {
@@ -101,19 +104,23 @@ func (c *compiler) fates(shadow database.Shadow) []string {
 			fates = database.Map(s.Carried, func(object string) string { return "kept: " + object })
 		}
 		fates = append(fates, database.Map(s.Found, c.fate)...)
+		for _, column := range shadow.Columns {
+			if old, _ := s.Column(origin.Lineage[column.Name]); column.Counts() && old.Counts() {
+				fates = append(fates, "kept: the counter of "+s.Name.Table+"."+old.Name+", which goes on from its position")
+			}
+		}
+		for _, object := range objects(s.Table) {
+			if !slices.Contains(anywhere, object) {
+				dropped = append(dropped, "dropped: "+object+" of "+s.Name.Table)
+			}
+		}
 	}
-	after := objects(shadow.Table)
-	for _, object := range after {
+	for _, object := range objects(shadow.Table) {
 		if slices.Contains(before, object) {
 			fates = append(fates, "kept: "+object)
 		} else {
 			fates = append(fates, "added: "+object)
 		}
 	}
-	for _, object := range before {
-		if !slices.Contains(after, object) {
-			fates = append(fates, "dropped: "+object)
-		}
-	}
-	return slices.DeleteFunc(fates, func(fate string) bool { return fate == "" })
+	return slices.DeleteFunc(append(fates, dropped...), func(fate string) bool { return fate == "" })
 }

@@ -33,8 +33,8 @@ func statusCommand(screen *screen) *cobra.Command {
 				return err
 			}
 			ended := status.Phase != flowcontrol.New && !status.Phase.Active()
-			if !*watch || ended || database.Sleep(ctx, time.Second) != nil { //nolint:nilerr // Ctrl-C is how a watch ends
-				return nil
+			if !*watch || ended || database.Sleep(ctx, time.Second) != nil {
+				return nil //nolint:nilerr // Ctrl-C is how a watch ends
 			}
 			if !*asJSON {
 				say("")

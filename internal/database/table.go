@@ -165,6 +165,9 @@ func (c Column) As(name string) Column {
 	return Column{Name: name, Type: c.Type, Family: c.Family, Charset: c.Charset, Collation: c.Collation}
 }
 
+// Counts reports whether the column draws on a counter or a sequence.
+func (c Column) Counts() bool { return c.Numbered || strings.HasPrefix(c.Default, "nextval(") }
+
 // SameType reports whether both columns hold and compare values alike.
 func (c Column) SameType(other Column) bool {
 	return c.Type == other.Type && c.Collation == other.Collation

@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
@@ -63,9 +62,6 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 
 	views, err := c.views(ctx, name)
 	survey.Found, survey.Carried = append(survey.Found, views...), []string{"comments, checks and table options"}
-	if slices.ContainsFunc(r.Columns, func(c database.Column) bool { return c.Numbered }) {
-		survey.Carried = append(survey.Carried, "the AUTO_INCREMENT counter, which goes on from its position")
-	}
 	return survey, err
 }
 

@@ -113,9 +113,6 @@ func (r relation) digest() (string, error) {
 
 func (r relation) carried() []string {
 	carried := []string{"owner " + r.Owner + ", grants, comments and storage options"}
-	for _, s := range r.Sequences {
-		carried = append(carried, "sequence "+s.Name+", which goes on from its position")
-	}
 	for _, c := range r.Constraints {
 		if c.Parent == nil {
 			carried = append(carried, "check constraint "+c.Name)

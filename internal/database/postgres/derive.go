@@ -173,7 +173,7 @@ func (c column) loosen(l database.Loosening) []string {
 		changes = append(changes, "DROP IDENTITY")
 	case c.Generated != "" && (l.Plain || l.Nullable):
 		changes = append(changes, "DROP EXPRESSION")
-	case l.Plain && c.counts():
+	case l.Plain && c.Counts():
 		changes = append(changes, "DROP DEFAULT")
 	}
 	if l.Nullable && c.NotNull {
@@ -181,5 +181,3 @@ func (c column) loosen(l database.Loosening) []string {
 	}
 	return changes
 }
-
-func (c column) counts() bool { return strings.HasPrefix(c.Default, "nextval(") }
