@@ -1,6 +1,7 @@
 package flowcontrol
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -106,7 +107,7 @@ func (m *Migration) Cutover(ctx context.Context, watch func(Status)) (Status, er
 	case s.Failure != "":
 		return s, fmt.Errorf("there was no swap: %s", s.Failure)
 	default:
-		return s, errors.New("the cutover is allowed, and no runner is there to do it; refit run resumes and swaps")
+		return s, fmt.Errorf("the cutover is allowed, and is waiting for %s", cmp.Or(s.Waiting, "a runner"))
 	}
 }
 

@@ -30,6 +30,8 @@ type state struct {
 	Copied bool `json:"copied,omitempty"`
 	// Failure is why it was aborted, or why it can only be.
 	Failure string `json:"failure,omitempty"`
+	// Stopped is the error with which the last runner ended.
+	Stopped string `json:"stopped,omitempty"`
 	// Audited means that the log was read up to the swap.
 	Audited bool     `json:"audited,omitempty"`
 	Alarms  []string `json:"alarms,omitempty"`

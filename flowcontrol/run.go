@@ -64,6 +64,12 @@ func (r *runner) run(ctx context.Context) error {
 		return r.fail(ctx, errors.New(found.Failure))
 	}
 
+	if found.Stopped != "" {
+		if err := r.write(ctx, func(r *record) { r.Stopped = "" }); err != nil {
+			return err
+		}
+	}
+
 	err := r.untilAborted(ctx, r.reachSwap)
 	if _, bad := errors.AsType[*badRowsError](err); bad || errors.Is(err, errAbortRequested) || (err != nil && ctx.Err() == nil && r.current().phase == Preparing) {
 		if aborted := r.abort(ctx, err); !errors.Is(aborted, errSwapped) {
@@ -82,6 +88,7 @@ func (r *runner) run(ctx context.Context) error {
 	case ctx.Err() != nil:
 		err = context.Cause(ctx)
 	}
+	_ = r.write(ctx, func(r *record) { r.Stopped = err.Error() }) // the connection may be what has failed
 	return fmt.Errorf("%w\nstopped while %s; refit run resumes, and refit abort gives up", err, r.current().phase)
 }
 

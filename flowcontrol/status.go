@@ -68,6 +68,9 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 	if r.phase.Active() {
 		if s.Running, err = m.server.Locks.Claimed(ctx, m.lockName()); !s.Running && r.Failure == "" {
 			s.Waiting = "a runner; refit run resumes"
+			if r.Stopped != "" {
+				s.Waiting += ". The last one stopped with: " + r.Stopped
+			}
 		}
 	}
 	return s, err

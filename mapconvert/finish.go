@@ -88,8 +88,9 @@ func (c *compiler) vouched(r *relation, key database.ForeignKey) bool {
 // fates says what becomes of the objects that depend on a shadow's sources.
 func (c *compiler) fates(shadow database.Shadow) []string {
 	objects := func(t database.Table) []string {
-		return append(database.Map(t.Indexes, func(i database.Index) string { return "index " + i.Name }),
-			database.Map(t.ForeignKeys, func(k database.ForeignKey) string { return "foreign key " + k.Name })...)
+		return slices.Concat(database.Map(t.Checks, func(name string) string { return "check " + name }),
+			database.Map(t.Indexes, func(i database.Index) string { return "index " + i.Name }),
+			database.Map(t.ForeignKeys, func(k database.ForeignKey) string { return "foreign key " + k.Name }))
 	}
 	var fates, before, dropped, anywhere []string
 	for _, other := range c.plan.Swap.Shadows {

@@ -202,12 +202,19 @@ func (j *joining) part(ctx context.Context, s, other *side, l database.Loosening
 	if part.shape, err = part.draft.Loosen(ctx, l); err != nil {
 		return nil, err
 	}
-	for i, old := range before.Columns {
-		if now := part.shape.Columns[i]; !s.kept && (old.Numbered != now.Numbered || old.Generated != now.Generated || (old.Default != "" && now.Default == "")) {
-			j.warn(j.step.Into, "in %s the server will no longer fill in %s", j.out.name, old.Name)
-		}
+	if !s.kept {
+		j.warnUnfilled(j.out, before, part.shape)
 	}
 	return part, nil
+}
+
+// warnUnfilled names the columns that have lost their counters or expressions.
+func (c *compiler) warnUnfilled(r *relation, before, after database.Table) {
+	for _, now := range after.Columns {
+		if old, _ := before.Column(now.Name); old.Counts() != now.Counts() || old.Generated != now.Generated {
+			c.warn(r.at, "in %s the server will no longer fill in %s", r.name, now.Name)
+		}
+	}
 }
 
 // share keeps the rows of another table from those who may not see them.

@@ -115,16 +115,15 @@ func (h history) play() {
 			h.write(1 + h.upTo(3, "statements"))
 			h.must(h.buffer.Mark(h.ctx))
 		} else {
+			before := h.badRows()
 			h.batch(h.feeds[h.upTo(len(h.feeds)-1, "feed")], action == 4)
+			if bad := h.badRows(); len(before) == 0 && len(bad) > 0 && h.faults() == 0 {
+				h.Fatalf("%v is bad, and nothing is wrong with the sources", bad)
+			}
 		}
 	}
 
-	bad, broken := h.converge(), int64(0)
-	if h.Bad != "" {
-		var err error
-		broken, err = h.db.Int(h.ctx, "SELECT count(*) FROM ("+h.Bad+") AS bad")
-		h.must(err)
-	}
+	bad, broken := h.converge(), h.faults()
 	if (broken > 0) != (len(bad) > 0) {
 		h.Fatalf("the sources have %d faults, and the bad rows are %v", broken, bad)
 	}
@@ -135,6 +134,22 @@ func (h history) play() {
 		}
 	}
 	h.same(h.Expect)
+}
+
+// faults counts what is wrong with the sources.
+func (h history) faults() int64 {
+	if h.Bad == "" {
+		return 0
+	}
+	n, err := h.db.Int(h.ctx, "SELECT count(*) FROM ("+h.Bad+") AS bad")
+	h.must(err)
+	return n
+}
+
+func (h history) badRows() []BadRow {
+	bad, err := h.BadRows(h.ctx, 1)
+	h.must(err)
+	return bad
 }
 
 // batch redoes a few entries of any feed, whatever the others have pending. If

@@ -79,6 +79,7 @@ func (p *splitting) defineExtracted(ctx context.Context) (err error) {
 	if r.shape, err = r.draft.Loosen(ctx, database.Loosening{Drop: others, Unkeyed: true, Plain: true}); err != nil {
 		return err
 	}
+	p.warnUnfilled(r, p.in.shape, database.Table{Columns: without(r.shape.Columns, database.Names(without(p.values(), p.leaving...))...)})
 	var a database.Alteration
 	for _, index := range r.shape.Indexes { // the new key serves for these
 		if len(index.Leads) == len(index.Parts) && len(index.Leads) <= len(p.key) && slices.Equal(index.Leads, p.key[:len(index.Leads)]) {
@@ -118,14 +119,30 @@ func (p *splitting) defineRemaining(ctx context.Context) (err error) {
 			clauses[0] += " NOT NULL"
 		}
 	}
-	if (p.surrogate != "" || p.step.ForeignKey) && !indexed(r.shape, link) {
-		a.AddIndexes = []database.NewIndex{{Columns: link}}
+	a.AddIndexes = p.renumberedIndexes()
+	served := slices.ContainsFunc(a.AddIndexes, func(i database.NewIndex) bool { return i.Columns[0] == p.surrogate })
+	if (p.surrogate != "" || p.step.ForeignKey) && !served && !indexed(r.shape, link) {
+		a.AddIndexes = append(a.AddIndexes, database.NewIndex{Columns: link})
 	}
 	if err := p.alter(ctx, r, a, clauses...); err != nil || !p.step.ForeignKey {
 		return err
 	}
 	a.AddIndexes = nil
 	return p.alter(ctx, r, a, fmt.Sprintf("ADD FOREIGN KEY (%s) REFERENCES %s (%[1]s)", database.List(link, p.SQL.Ident), p.SQL.Table(p.extracted.name)))
+}
+
+// renumberedIndexes has the surrogate stand for the key, in the indexes that have all of it.
+func (p *splitting) renumberedIndexes() (indexes []database.NewIndex) {
+	isKey := func(column string) bool { return slices.Contains(p.key, column) }
+	for _, index := range p.in.shape.Indexes {
+		rest := slices.DeleteFunc(slices.Clone(index.Leads), isKey)
+		moved := slices.ContainsFunc(rest, func(column string) bool { return slices.Contains(p.move, column) })
+		if p.surrogate != "" && !moved && len(index.Leads) == len(index.Parts) && len(index.Leads)-len(rest) == len(p.key) {
+			columns := slices.Insert(rest, slices.IndexFunc(index.Leads, isKey), p.surrogate)
+			indexes = append(indexes, database.NewIndex{Name: index.Name, Columns: columns, Unique: index.Unique})
+		}
+	}
+	return indexes
 }
 
 // members is the stage that keeps the rows which have a key. One that has none

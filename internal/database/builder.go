@@ -2,6 +2,9 @@ package database
 
 import (
 	"context"
+	"fmt"
+	"hash/crc32"
+	"regexp"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database/sqltext"
@@ -145,14 +148,19 @@ func (e *ClauseError) Unwrap() error { return e.Err }
 
 // Rebrand names an index or a constraint of one table for a copy of that table.
 func Rebrand(name, from, to string) string {
-	const longest = 63
-	switch {
-	case from == to:
+	if from == to {
 		return name
-	case strings.Contains(name, from):
-		name = strings.Replace(name, from, to, 1)
-	default:
+	}
+	// The table's name counts only as whole words, or as the start of a name in camel case.
+	word := regexp.MustCompile(`(^|_)` + regexp.QuoteMeta(from) + `($|_|\p{Lu})`)
+	if at := word.FindStringSubmatchIndex(name); at != nil {
+		name = name[:at[3]] + to + name[at[4]:]
+	} else {
 		name = to + "_" + name
 	}
-	return strings.ToValidUTF8(name[:min(len(name), longest)], "")
+	const longest = 63
+	if len(name) <= longest {
+		return name
+	}
+	return fmt.Sprintf("%s_%08x", strings.ToValidUTF8(name[:longest-9], ""), crc32.ChecksumIEEE([]byte(name)))
 }

@@ -39,6 +39,9 @@ func StatementOf(tokens sqltext.Tokens) Statement {
 	return s
 }
 
+// Head is the statement up to and including the object's name.
+func (s Statement) Head() sqltext.Tokens { return s.Tokens[:len(s.Tokens)-len(s.Rest)] }
+
 // Defines reports whether the statement gives its object a body.
 func (s Statement) Defines() bool {
 	return s.Kind != "" && (s.Starts("CREATE") || (s.Starts("ALTER") && s.Kind == "VIEW" && s.Rest.Index("AS") >= 0))

@@ -31,6 +31,7 @@ type Table struct {
 	Key         []string     `json:"key"`
 	Indexes     []Index      `json:"indexes,omitempty"`
 	ForeignKeys []ForeignKey `json:"foreign_keys,omitempty"`
+	Checks      []string     `json:"checks,omitempty"` // their names
 }
 
 // Column is a column's definition. Type, Collation, Default and Generated are SQL.

@@ -135,7 +135,7 @@ func (s *Server) commands(settings []string) (install, serve []string) {
 		settings = append([]string{port, "listen_addresses=127.0.0.1", "unix_socket_directories=", "wal_level=logical",
 			"max_replication_slots=30", "max_wal_senders=30", "max_connections=200"}, settings...)
 	} else {
-		install = []string{"mariadb-install-db", "--no-defaults", "--datadir=" + data, "--auth-root-authentication-method=normal", "--skip-test-db"}
+		install = []string{"mariadb-install-db", "--no-defaults", "--datadir=" + data, "--tmpdir=" + s.dir, "--auth-root-authentication-method=normal", "--skip-test-db"}
 		serve = []string{"mariadbd", "--no-defaults"}
 		settings = append([]string{port, "bind-address=127.0.0.1", "datadir=" + data, "socket=" + filepath.Join(s.dir, "socket"), "tmpdir=" + s.dir,
 			"log-bin=binlog", "binlog-format=ROW", "server-id=1", "character-set-server=utf8mb4", "log-bin-trust-function-creators=1"}, settings...)

@@ -61,7 +61,7 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 	survey.Refusals = append(survey.Refusals, r.refusals()...)
 
 	views, err := c.views(ctx, name)
-	survey.Found, survey.Carried = append(survey.Found, views...), []string{"comments, checks and table options"}
+	survey.Found, survey.Carried = append(survey.Found, views...), []string{"comments and table options"}
 	return survey, err
 }
 

@@ -46,19 +46,34 @@ func (d *draft) design(ctx context.Context, l database.Loosening) (design, error
 		out.options = r.options[:i]
 	}
 	for _, c := range r.Columns {
+		item := r.item(c.Name)
+		if i := item.Index("CHECK"); i >= 0 && l.Nullable {
+			check, after := item[i:].Group()
+			if rejects, err := d.rejectsPadding(ctx, check); err != nil {
+				return out, err
+			} else if rejects {
+				item = slices.Concat(item[:i], after)
+			}
+		}
 		if !dropped(c.Name) {
-			out.columns = append(out.columns, d.spell(c, r.item(c.Name), l))
+			out.columns = append(out.columns, d.spell(c, item, l))
 		}
 	}
+	err = d.designOthers(ctx, &out, r, l)
+	return out, err
+}
+
+// designOthers adds the indexes and the checks that still hold.
+func (d *draft) designOthers(ctx context.Context, out *design, r relation, l database.Loosening) error {
 	for _, item := range r.items {
 		inside, _ := item.Group()
 		if item.At(0).Kind == sqltext.Quoted || item.At(2).Is("FOREIGN") || slices.ContainsFunc(l.Drop, inside.Mentions) {
 			continue
 		}
-		if item.Starts("CONSTRAINT") && l.Nullable { // try the check on a row of NULLs
-			rejects, err := d.conn.Exists(ctx, fmt.Sprintf("SELECT 1 FROM (SELECT 1 AS _refit_one) AS one LEFT JOIN %s ON FALSE WHERE NOT (%s)", table(d.name), inside))
+		if item.Starts("CONSTRAINT") && l.Nullable {
+			rejects, err := d.rejectsPadding(ctx, inside)
 			if err != nil {
-				return out, err
+				return err
 			}
 			if rejects {
 				continue
@@ -68,7 +83,12 @@ func (d *draft) design(ctx context.Context, l database.Loosening) (design, error
 			out.add(item)
 		}
 	}
-	return out, nil
+	return nil
+}
+
+// rejectsPadding tries a check on a row of NULLs.
+func (d *draft) rejectsPadding(ctx context.Context, check sqltext.Tokens) (bool, error) {
+	return d.conn.Exists(ctx, fmt.Sprintf("SELECT 1 FROM (SELECT 1 AS _refit_one) AS one LEFT JOIN %s ON FALSE WHERE NOT (%s)", table(d.name), check))
 }
 
 // add appends an index or a check, under another name if its own is taken.

@@ -203,7 +203,9 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	shadow := database.Shadow{Table: d.parents.Resolve(r.Table), Final: final}
 	shown := []string{ident(d.name.Table), table(final)}
 	for i, key := range r.ForeignKeys {
-		shadow.ForeignKeys[i].Name = d.finalKeyName(key.Name, final.Table)
+		if shadow.ForeignKeys[i].Name, err = d.freeKeyName(ctx, final.Schema, d.finalKeyName(key.Name, final.Table)); err != nil {
+			return shadow, nil, err
+		}
 		shadow.ForeignKeys[i] = f.Repoint(shadow.ForeignKeys[i])
 		shown = append(shown, ident(key.Name), ident(shadow.ForeignKeys[i].Name), ident(key.Parent.Table)+" ("+database.List(key.ParentColumns, ident),
 			table(shadow.ForeignKeys[i].Parent)+" ("+database.List(shadow.ForeignKeys[i].ParentColumns, ident))

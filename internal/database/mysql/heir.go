@@ -2,8 +2,10 @@ package mysql
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -200,7 +202,9 @@ func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Dur
 			hold := database.Hold{Table: h.shadow.Final, Also: h.retired(), Budget: budget}
 			err = locks(s).Hold(ctx, hold, func(ctx context.Context, session database.Session) error { return session.Exec(ctx, statements...) })
 		}
-		if err != nil {
+		if _, refused := errors.AsType[*database.Error](err); refused && statements != nil && database.FaultOf(err) != database.FaultBusy {
+			alarms = append(alarms, fmt.Sprintf("%s is in service, but the server refuses its last touches (%s); correct and run: %s", h.shadow.Final, err, strings.Join(statements, "; ")))
+		} else if err != nil {
 			return nil, err
 		}
 		for _, key := range h.shadow.ForeignKeys {

@@ -166,7 +166,7 @@ func classify(err error) error {
 		classified.Fault = database.FaultValue
 	case number == 1205, number == 1213:
 		classified.Fault = database.FaultBusy
-	case number == 1146, number == 1305:
+	case number == 1146, number == 1305, number == 1347: // no such table, routine, view
 		classified.Fault = database.FaultMissing
 	case number == 1064:
 		classified.Fault = database.FaultSyntax

@@ -3,6 +3,7 @@ package mysql
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,6 +20,7 @@ type rehearsal struct {
 	drafts    []*draft
 	sources   []database.Name // that retire
 	finals    []database.Name
+	keys      []database.Name // the foreign keys of finished drafts
 	kept      bool
 }
 
@@ -89,6 +91,24 @@ func (r *rehearsal) Draft(ctx context.Context, source database.Table) (database.
 		return nil, err
 	}
 	return d, d.vetLabels(ctx, source)
+}
+
+// freeKeyName changes a foreign key's name if that is too long, or will be in use after the swap.
+func (r *rehearsal) freeKeyName(ctx context.Context, schema, wanted string) (string, error) {
+	rows, err := r.pool.Rows(ctx, "SELECT table_name, constraint_name FROM information_schema.referential_constraints WHERE constraint_schema = "+text(schema))
+	taken := func(name string) bool {
+		return slices.Contains(r.keys, database.Name{Schema: schema, Table: strings.ToLower(name)}) || slices.ContainsFunc(rows, func(row database.Row) bool {
+			leaves := slices.Contains(r.sources, database.Name{Schema: schema, Table: row.Text(0)}) || strings.HasPrefix(row.Text(0), r.workspace.Prefix)
+			return !leaves && strings.EqualFold(row.Text(1), name)
+		})
+	}
+	const longest = 64
+	name, runes := wanted, []rune(wanted)
+	for n := 2; len([]rune(name)) > longest || taken(name); n++ {
+		name = string(runes[:min(len(runes), longest-4)]) + "_" + strconv.Itoa(n)
+	}
+	r.keys = append(r.keys, database.Name{Schema: schema, Table: strings.ToLower(name)})
+	return name, err
 }
 
 // spareKeyName names a shadow's ith foreign key while the source has the real

@@ -40,6 +40,8 @@ func (s server) show(ctx context.Context, session database.Session, name databas
 			r.Indexes = append(r.Indexes, readIndex(item))
 		case item.Starts("CONSTRAINT") && item.At(2).Is("FOREIGN"):
 			r.ForeignKeys = append(r.ForeignKeys, readForeignKey(item, name.Schema))
+		case item.Starts("CONSTRAINT"):
+			r.Checks = append(r.Checks, item[1].Value)
 		}
 	}
 	return r, nil

@@ -43,14 +43,42 @@ func (r *rehearsal) Vet(ctx context.Context, statement string) error {
 	switch when := momentOf(s); {
 	case when == never:
 		return errors.New("on this server it may only create, alter or drop a view, a procedure or a function, grant or revoke, or write another table; refit could not undo anything else")
-	case when == held && slices.ContainsFunc(slices.Concat(r.sources, r.finals), func(n database.Name) bool { return s.Mentions(n.Table) }):
-		return errors.New("on this server it cannot use a table that is being swapped; use set in a reshape")
+	case when == held:
+		if err := r.vetWrite(ctx, s); err != nil {
+			return err
+		}
+	case s.Starts("CREATE") && s.Head().Has("EXISTS"):
+		return errors.New("IF NOT EXISTS would leave an old definition in place; write CREATE OR REPLACE")
 	case s.Starts("DROP") && len(s.Rest) > 0:
 		return errors.New("on this server it may drop only one object; give each an entry of its own")
 	}
 	err := r.Try(ctx, "PREPARE _refit_vetted FROM "+text(s.String()))
 	if reported, ok := errors.AsType[*database.Error](err); momentOf(s) != held && ok && reported.Fault != database.FaultSyntax {
 		return nil // it was tried on the old tables
+	}
+	return err
+}
+
+// vetWrite refuses a write that would wait for the fence, or that could not be rolled back.
+func (r *rehearsal) vetWrite(ctx context.Context, s database.Statement) error {
+	held := slices.Concat(r.sources, r.finals)
+	for i := 0; i < len(held); i++ {
+		if s.Mentions(held[i].Table) {
+			return fmt.Errorf("on this server it cannot use %s, which the swap holds; use set in a reshape", held[i])
+		}
+		views, err := r.views(ctx, held[i])
+		if err != nil {
+			return err
+		}
+		for _, view := range views {
+			if !slices.Contains(held, view.Name) {
+				held = append(held, view.Name)
+			}
+		}
+	}
+	others, err := r.pool.Texts(ctx, "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE() AND engine <> 'InnoDB'")
+	if i := slices.IndexFunc(others, s.Mentions); i >= 0 {
+		return fmt.Errorf("%s has no transactions, so refit could not undo the write; convert it to InnoDB", others[i])
 	}
 	return err
 }
@@ -84,7 +112,7 @@ func (s server) script(swap database.Swap) *script {
 		if statement.Defines() || (statement.Starts("DROP") && statement.Kind != "") {
 			all.steps = slices.DeleteFunc(all.steps, func(old *scriptStep) bool { return old.Kind == step.Kind && old.Object == step.Object })
 		}
-		if head := statement.Tokens[:len(statement.Tokens)-len(statement.Rest)]; head.Starts("CREATE") && !head.Has("REPLACE", "EXISTS") {
+		if statement.Starts("CREATE") && !statement.Head().Has("REPLACE") {
 			step.sql = createWord.ReplaceAllString(step.sql, "$0 OR REPLACE")
 		}
 		all.steps = append(all.steps, step)

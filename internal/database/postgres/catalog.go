@@ -68,7 +68,7 @@ func (c catalog) definition(ctx context.Context, name database.Name) (database.S
 	if err != nil {
 		return database.Survey{}, err
 	}
-	survey := database.Survey{Refusals: database.Map(causes, errors.New), Carried: r.carried()}
+	survey := database.Survey{Refusals: database.Map(causes, errors.New), Carried: []string{"owner " + r.Owner + ", grants, comments and storage options"}}
 	survey.Table = r.table()
 	if survey.Found, err = c.dependents(ctx, name); err != nil {
 		return survey, err
@@ -109,16 +109,6 @@ func (r relation) digest() (string, error) {
 	encoded, err := json.Marshal(r)
 	sum := sha256.Sum256(encoded)
 	return hex.EncodeToString(sum[:]), err
-}
-
-func (r relation) carried() []string {
-	carried := []string{"owner " + r.Owner + ", grants, comments and storage options"}
-	for _, c := range r.Constraints {
-		if c.Parent == nil {
-			carried = append(carried, "check constraint "+c.Name)
-		}
-	}
-	return carried
 }
 
 func (c catalog) Unmet(ctx context.Context) ([]error, error) {

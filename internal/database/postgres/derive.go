@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -99,7 +100,10 @@ func (d *draft) Share(ctx context.Context, other database.Draft) ([]string, erro
 	}
 	var losers []string
 	shared := slices.DeleteFunc(slices.Clone(own.Grants), func(g grant) bool {
-		if g.Sequence != "" || g.Column != "" || g.Grantee == own.Owner || g.Grantee == ident(own.Owner) || slices.Contains(theirs.Grants, g) {
+		whole := g
+		whole.Column = ""
+		_, mixed := theirs.table().Column(g.Column)
+		if g.Sequence != "" || (g.Column != "" && !mixed) || slices.Contains(theirs.Grants, whole) || g.Grantee == own.Owner || g.Grantee == ident(own.Owner) || slices.Contains(theirs.Grants, g) {
 			return false
 		}
 		losers = append(losers, g.Grantee)
@@ -117,7 +121,7 @@ func (d *draft) Loosen(ctx context.Context, l database.Loosening) (database.Tabl
 	for _, c := range r.Constraints {
 		drop := c.Parent != nil && slices.Contains(l.DropKeys, c.Name)
 		if c.Parent == nil && l.Nullable {
-			if drop, err = d.rejectsPadding(ctx, c); err != nil {
+			if drop, err = d.holdsForPadding(ctx, "NOT "+c.condition()); err != nil {
 				return database.Table{}, err
 			}
 		}
@@ -129,10 +133,19 @@ func (d *draft) Loosen(ctx context.Context, l database.Loosening) (database.Tabl
 		statements = append(statements, alterTable(d.name, "REPLICA IDENTITY DEFAULT"))
 	}
 	for _, i := range r.Indexes {
-		statements = append(statements, i.loosen(r, l)...)
+		loosening := l
+		if l.Nullable && i.Unique && !l.Repeated {
+			if loosening.Repeated, err = d.holdsForPadding(ctx, i.collides()); err != nil {
+				return database.Table{}, err
+			}
+		}
+		statements = append(statements, i.loosen(r, loosening)...)
 	}
 	for _, c := range r.Columns {
 		statements = append(statements, database.Map(c.loosen(l), func(change string) string { return alterTable(d.name, "ALTER "+ident(c.Name)+" "+change) })...)
+		if l.Nullable && c.Declared != c.Type && database.BlamesRows(d.Try(ctx, "SELECT NULL::"+c.Declared)) { // a domain that refuses NULL
+			statements = append(statements, alterTable(d.name, "ALTER "+ident(c.Name)+" TYPE "+c.Type+collate(c.Column)))
+		}
 	}
 	if len(l.Drop) > 0 {
 		statements = append(statements, alterTable(d.name, database.Map(l.Drop, func(c string) string { return "DROP COLUMN " + ident(c) })...))
@@ -144,16 +157,27 @@ func (d *draft) Loosen(ctx context.Context, l database.Loosening) (database.Tabl
 	return d.parents.Resolve(r.table()), err
 }
 
-// rejectsPadding tries a check on a row of NULLs.
-func (d *draft) rejectsPadding(ctx context.Context, check constraint) (bool, error) {
-	condition := strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(check.Definition, "CHECK "), " NOT VALID"), " NO INHERIT")
-	return d.conn.Exists(ctx, fmt.Sprintf("SELECT FROM (SELECT) AS one LEFT JOIN %s ON false WHERE NOT %s", table(d.name), condition))
+// holdsForPadding tries a condition on a row of NULLs.
+func (d *draft) holdsForPadding(ctx context.Context, condition string) (bool, error) {
+	return d.conn.Exists(ctx, fmt.Sprintf("SELECT FROM (SELECT) AS one LEFT JOIN %s ON false WHERE %s", table(d.name), condition))
+}
+
+func (c constraint) condition() string {
+	return strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(c.Definition, "CHECK "), " NOT VALID"), " NO INHERIT")
+}
+
+// collides is true for a row that a unique index can hold only once.
+func (i index) collides() string {
+	if strings.Contains(i.Method, "NULLS NOT DISTINCT") {
+		return "true"
+	}
+	return "(" + strings.Join(i.Parts, ") IS NOT NULL AND (") + ") IS NOT NULL AND (" + cmp.Or(i.Predicate, "true") + ")"
 }
 
 // loosen lets the server name an index whose old name would mislead.
 func (i index) loosen(r relation, l database.Loosening) []string {
 	switch {
-	case (i.Unique || i.Exclusion) && (l.Repeated || (l.Nullable && strings.Contains(i.Method, "NULLS NOT DISTINCT"))):
+	case (i.Unique || i.Exclusion) && l.Repeated:
 		name := i.Name
 		if i.Constraint != "" {
 			name = ""

@@ -111,6 +111,8 @@ func (r relation) table() database.Table {
 	for _, c := range r.Constraints {
 		if c.Parent != nil {
 			t.ForeignKeys = append(t.ForeignKeys, c.foreignKey())
+		} else {
+			t.Checks = append(t.Checks, c.Name)
 		}
 	}
 	return t
