@@ -1,11 +1,21 @@
 DB ?= postgres
+PREFIX ?= /usr/local
+VERSION ?= 0.1.0$(shell git log -1 --format=+git%cd.%h --date=format:%Y%m%d%H%M 2>/dev/null)
 SEED ?= $(shell date +%s)
 GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build demo test soak bench lint clean
+.PHONY: build install package demo test soak bench lint clean
 
 build:
-	go build -trimpath -o bin/refit ./cmd/refit
+	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
+
+# Under sudo, which may have no Go, it takes the binary that make build has left.
+install:
+	@if command -v go >/dev/null || [ ! -x bin/refit ]; then $(MAKE) build; fi
+	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' deploy/install bin/refit
+
+package: build
+	scripts/package bin/refit $(VERSION) dist
 
 demo: build
 	@scripts/install-servers $(DB)
@@ -32,4 +42,4 @@ bin/golangci-lint:
 	GOBIN='$(CURDIR)/bin' go install $(GOLANGCI_LINT)
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -31,7 +31,7 @@ func (b *Buffer) Follow(ctx context.Context, log capture.Log, lost func(error)) 
 			failures = 1
 		}
 		if failures == attempts {
-			return fmt.Errorf("read the log, %d times in a row: %w", attempts, err)
+			return &database.Down{Err: fmt.Errorf("read the log, %d times in a row: %w", attempts, err)}
 		}
 		lost(err)
 		if err := database.Sleep(ctx, time.Duration(failures*failures)*50*time.Millisecond); err != nil {

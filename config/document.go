@@ -21,19 +21,32 @@ const (
 
 var yamlErrorLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
-// readDocument parses the one YAML document of a file and expands its aliases.
-func readDocument(path string) (*yaml.Node, error) {
+// ReadFile reads a file of a size that makes sense.
+func ReadFile(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("read the migration file: %w", err)
+		return nil, fmt.Errorf("cannot read the file: %w", err)
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
 	if err != nil {
-		return nil, fmt.Errorf("read the migration file: %w", err)
+		return nil, fmt.Errorf("cannot read the file: %w", err)
 	}
+	return data, nil
+}
+
+func readDocument(path string) (*yaml.Node, error) {
+	data, err := ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return parseDocument(path, data)
+}
+
+// parseDocument parses the one YAML document of a file and expands its aliases.
+func parseDocument(path string, data []byte) (*yaml.Node, error) {
 	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s: the file is over 1 MiB; is it a migration file?", path)
+		return nil, fmt.Errorf("%s: the file is over 1 MiB; is it one of refit's?", path)
 	}
 	if line := undecodableLine(data); line > 0 {
 		return nil, fmt.Errorf("%s:%d: the text is not UTF-8; save the file as UTF-8", path, line)
@@ -45,7 +58,7 @@ func readDocument(path string) (*yaml.Node, error) {
 		var document yaml.Node
 		switch err := decoder.Decode(&document); {
 		case errors.Is(err, io.EOF) && root == nil:
-			return nil, fmt.Errorf("%s: the file is empty; it needs database and steps", path)
+			return nil, fmt.Errorf("%s: the file is empty; the manual lists its keys", path)
 		case errors.Is(err, io.EOF):
 			if budget := maxNodes; !expandAliases(root, &budget, 0) {
 				return nil, fmt.Errorf("%s: the file nests too deeply or its aliases repeat too much; write the values out", path)
@@ -55,7 +68,7 @@ func readDocument(path string) (*yaml.Node, error) {
 			return nil, syntaxError(path, data, err)
 		case isNull(document.Content[0]):
 		case root != nil:
-			return nil, fmt.Errorf("%s:%d: a second YAML document starts here; keep one migration per file", path, document.Line)
+			return nil, fmt.Errorf("%s:%d: a second YAML document starts here; keep one per file", path, document.Line)
 		default:
 			root = document.Content[0]
 		}

@@ -1,4 +1,4 @@
-// Package config reads and validates migration files. Every value keeps the
+// Package config reads and validates migration files, and the configs of the daemon and the proxy. Every value keeps the
 // line it came from, so that later checks can point at it.
 package config
 
@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -45,6 +44,7 @@ type Cutover struct {
 	Budget time.Duration `json:"budget"`
 	// SQL lists the statements that commit with the swap.
 	SQL []Text `json:"sql,omitempty"`
+	Upgrade
 }
 
 // Step is one entry of steps. Exactly one operator is set.
@@ -73,7 +73,33 @@ func Load(path string) (*Migration, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{file: path}
+	return (&reader{file: path}).migration(root)
+}
+
+// ParseSubmitted reads a migration for a daemon. It can name one of the daemon's
+// databases and no other, and cannot read the environment. With an error it
+// still returns what it could read, if anything.
+func ParseSubmitted(path string, data []byte) (*Migration, error) {
+	root, err := parseDocument(path, data)
+	if err != nil {
+		return nil, err
+	}
+	return (&reader{file: path, submitted: true}).migration(root)
+}
+
+func (r *reader) database(n *yaml.Node) Text {
+	t := r.text(n, "database")
+	if !r.submitted {
+		return r.expand(t)
+	}
+	if !IsLabel(t.Value) {
+		r.fail(n, "for a daemon, database must be a name from its config, and cannot be a URL or a variable")
+	}
+	return t
+}
+
+func (r *reader) migration(root *yaml.Node) (*Migration, error) {
+	path := r.file
 	m := &Migration{
 		Path:    path,
 		Name:    strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)),
@@ -81,7 +107,7 @@ func Load(path string) (*Migration, error) {
 	}
 	r.mapping(root, "the migration", fields{
 		"name":     func(n *yaml.Node) { m.Name = r.text(n, "name").Value },
-		"database": func(n *yaml.Node) { m.Database = r.expand(r.text(n, "database")) },
+		"database": func(n *yaml.Node) { m.Database = r.database(n) },
 		"steps":    func(n *yaml.Node) { m.Steps = r.steps(n) },
 		"method":   func(n *yaml.Node) { r.choice(n, "method", []string{"auto", "copy"}) },
 		"capture":  func(n *yaml.Node) { r.choice(n, "capture", []string{"log"}, "triggers") },
@@ -96,13 +122,10 @@ func Load(path string) (*Migration, error) {
 		"throttle": r.throttle,
 		"cutover":  func(n *yaml.Node) { r.cutover(n, &m.Cutover) },
 	}, "database", "steps")
-	if !utf8.ValidString(m.Name) || utf8.RuneCountInString(m.Name) > maxNameLength || strings.ContainsFunc(m.Name, unicode.IsControl) {
+	if m.Name == "" || !utf8.ValidString(m.Name) || utf8.RuneCountInString(m.Name) > maxNameLength || strings.ContainsFunc(m.Name, unicode.IsControl) {
 		r.fail(root, "the name must be printable and at most %d characters long; set a shorter one with the name key", maxNameLength)
 	}
-	if len(r.problems) > 0 {
-		return nil, errors.Join(r.problems...)
-	}
-	return m, nil
+	return m, errors.Join(r.problems...)
 }
 
 func (r *reader) steps(n *yaml.Node) []Step {
@@ -140,8 +163,11 @@ func (r *reader) cutover(n *yaml.Node, c *Cutover) {
 			}
 		},
 	}
-	r.reserve(keys, "trap", "upgrade", "after_swap", "rollback")
+	r.upgradeKeys(keys, &c.Upgrade)
 	r.mapping(n, "cutover", keys)
+	if c.Rollback.Value != "" && c.Hook.Value == "" {
+		r.problems = append(r.problems, c.Rollback.Errorf("rollback undoes upgrade, and there is none; add upgrade, or remove rollback"))
+	}
 }
 
 // throttle accepts only the settings that ask for no throttling.
@@ -157,17 +183,4 @@ func (r *reader) throttle(n *yaml.Node) {
 	}
 	r.reserve(keys, "replicas", "query")
 	r.mapping(n, "throttle", keys)
-}
-
-// expand replaces each ${NAME} by that environment variable.
-func (r *reader) expand(t Text) Text {
-	t.Value = variable.ReplaceAllStringFunc(t.Value, func(match string) string {
-		name := variable.FindStringSubmatch(match)[1]
-		value := os.Getenv(name)
-		if value == "" {
-			r.problems = append(r.problems, t.Errorf("the environment variable %s is not set; export it, or write the value in the file", name))
-		}
-		return value
-	})
-	return t
 }

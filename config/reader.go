@@ -2,20 +2,21 @@ package config
 
 import (
 	"maps"
+	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"gopkg.in/yaml.v3"
 )
 
-var variable = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)\}`)
-
 // reader turns YAML nodes into values, and collects what is wrong with them.
 type reader struct {
-	file     string
-	problems []error
+	file      string
+	submitted bool // to a daemon
+	problems  []error
 }
 
 // fields says how to read each key of a mapping.
@@ -177,4 +178,49 @@ func (r *reader) duration(n *yaml.Node, key string) time.Duration {
 		r.fail(n, "%s: %q is not a duration; write a number and a unit, such as 500ms or 2s", key, n.Value)
 	}
 	return d
+}
+
+func (r *reader) positive(n *yaml.Node, key string) time.Duration {
+	known := len(r.problems)
+	d := r.duration(n, key)
+	if d == 0 && len(r.problems) == known {
+		r.fail(n, "%s must be above zero", key)
+	}
+	return d
+}
+
+func (r *reader) count(n *yaml.Node, key string) int {
+	count, err := strconv.Atoi(strings.ReplaceAll(n.Value, "_", ""))
+	if err != nil || count < 1 {
+		r.fail(n, "%s: %q is not a whole number above zero", key, n.Value)
+	}
+	return count
+}
+
+var sizeText = regexp.MustCompile(`^([1-9]\d{0,8}) ?([kmg]?)i?b?$`)
+
+func (r *reader) size(n *yaml.Node, key string) int {
+	match := sizeText.FindStringSubmatch(strings.ToLower(n.Value))
+	if match == nil {
+		r.fail(n, "%s: %q is not a size; write one such as 512kB or 64MB", key, n.Value)
+		return 0
+	}
+	count, _ := strconv.Atoi(match[1])
+	return count << map[string]int{"k": 10, "m": 20, "g": 30}[match[2]]
+}
+
+func (r *reader) expand(t Text) Text {
+	t, err := t.Expand()
+	if err != nil {
+		r.problems = append(r.problems, err)
+	}
+	return t
+}
+
+func (r *reader) path(n *yaml.Node, key string) string {
+	path := r.expand(r.text(n, key)).Value
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(r.file), path)
 }

@@ -2,7 +2,10 @@ package config
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"os"
+	"regexp"
 )
 
 // Text is a value of the file and the place where it stands.
@@ -21,6 +24,22 @@ type Pair struct {
 // Errorf makes an error that starts with the value's file and line.
 func (t Text) Errorf(format string, args ...any) error {
 	return fmt.Errorf("%s:%d: %w", t.File, t.Line, fmt.Errorf(format, args...))
+}
+
+var variable = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)\}`)
+
+// Expand replaces each ${NAME} by that environment variable.
+func (t Text) Expand() (Text, error) {
+	var problems []error
+	t.Value = variable.ReplaceAllStringFunc(t.Value, func(match string) string {
+		name := variable.FindStringSubmatch(match)[1]
+		value := os.Getenv(name)
+		if value == "" {
+			problems = append(problems, t.Errorf("the environment variable %s is not set; export it, or write the value in the file", name))
+		}
+		return value
+	})
+	return t, errors.Join(problems...)
 }
 
 // MarshalJSON leaves out the place, so that moving a line changes no fingerprint.

@@ -82,16 +82,20 @@ func (m *Migration) Resume(ctx context.Context) (Status, error) {
 	return m.await(ctx, func(s Status) bool { return s.Waiting != waitPaused })
 }
 
-// Cutover allows the swap and waits for it, showing progress to watch.
-func (m *Migration) Cutover(ctx context.Context, watch func(Status)) (Status, error) {
-	const patience = 10 * time.Second // for a runner that is being restarted
+func (m *Migration) allow(ctx context.Context) error {
 	r, err := m.begun(ctx)
 	if err == nil && r.phase != Done {
 		if err = m.unedited(r); err == nil || !r.phase.Active() {
 			err = m.ask(ctx, requestCutover, true)
 		}
 	}
-	if err != nil {
+	return err
+}
+
+// Cutover allows the swap and waits for it, showing progress to watch.
+func (m *Migration) Cutover(ctx context.Context, watch func(Status)) (Status, error) {
+	const patience = 10 * time.Second // for a runner that is being restarted
+	if err := m.allow(ctx); err != nil {
 		return Status{}, err
 	}
 	seen := time.Now()
@@ -134,7 +138,9 @@ func (m *Migration) Abort(ctx context.Context) (aborted bool, err error) {
 			return false, err
 		}
 		if r = o.current(); r.phase.Active() {
-			err = o.abort(owning, errAbortRequested)
+			u := o.newUpgrade()
+			err = o.abort(owning, u, errAbortRequested)
+			u.close()
 		}
 		if o.release(); r.phase == Done || errors.Is(err, errSwapped) {
 			return false, tooLate

@@ -13,25 +13,47 @@ import (
 
 // cutOver makes one attempt at the swap, and returns nil only if it happened.
 func (s *steering) cutOver(ctx context.Context) error {
+	if err := s.upgrade.rollCall(ctx); err != nil {
+		return err
+	}
+	budget := s.options.Budget
 	drain, wait := s.converter.Drainer(ctx)
-	paused, err := s.server.Swapper.Swap(ctx, s.swap, database.Attempt{Pool: s.guarded.Pool, Budget: s.options.Budget, CatchUp: s.closeIn, Drain: drain})
-	wait()
-	if _, yielded := errors.AsType[*database.Yield](err); err != nil && !yielded {
+	paused, err := s.server.Swapper.Swap(ctx, s.swap, database.Attempt{
+		Pool: s.guarded.Pool, Budget: budget, Drain: drain, Patience: s.upgrade.patience(budget),
+		CatchUp: func(ctx context.Context) error {
+			if err := s.closeIn(ctx); err != nil {
+				return err
+			}
+			return s.upgrade.begin(ctx, budget, s.converter.CatchUp)
+		},
+	})
+	defer wait()
+	_, yielded := errors.AsType[*database.Yield](err)
+	if err != nil && !yielded {
 		settling, cancel := database.Afterwards(ctx)
 		defer cancel()
 		swapped, unsettled := s.server.Swapper.Settle(settling, s.swap)
 		if unsettled != nil {
 			return fmt.Errorf("%w\nwhether the swap happened is unknown (%w); refit run finds out", err, unsettled)
 		}
-		if !swapped {
-			return errors.Join(err, s.enter(ctx, Ready, ""))
+		if swapped {
+			paused, err = budget, nil
 		}
-		paused, err = s.options.Budget, nil
 	}
 	if err != nil {
+		undone := s.upgrade.undo(ctx)
+		switch {
+		case !yielded:
+			return errors.Join(err, undone, s.enter(ctx, Ready, ""))
+		case undone != nil:
+			return fmt.Errorf("%v, and then: %w", err, undone) //nolint:errorlint // it is no longer one to try again
+		}
 		return err
 	}
 	s.log.Info().Dur("paused", paused).Msg("swapped")
+	if err := s.upgrade.complete(ctx); err != nil {
+		return err
+	}
 	return s.write(ctx, func(r *record) { r.waiting, r.Totals.PauseSeconds = "", paused.Seconds() })
 }
 
@@ -67,6 +89,9 @@ func (s *steering) closeIn(ctx context.Context) error {
 
 // finish does what follows a swap. Any part of it may be repeated.
 func (r *runner) finish(ctx context.Context) error {
+	if err := r.upgrade.complete(ctx); err != nil {
+		return err
+	}
 	swap := r.current().Plan.Swap
 	var broken []string
 	err := r.persist(ctx, r.options.Budget, func() (err error) {
@@ -80,7 +105,7 @@ func (r *runner) finish(ctx context.Context) error {
 		err := r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error { return p.audit(ctx) })
 		if hopeless(err) {
 			alarm := "the log could not be checked for late writes: " + err.Error()
-			err = r.write(ctx, func(r *record) { r.Audited, r.Alarms = true, []string{alarm} })
+			err = r.write(ctx, func(r *record) { r.Audited, r.Alarms = true, append(r.Alarms, alarm) })
 		}
 		if err != nil {
 			return err
@@ -115,5 +140,5 @@ func (p *pipeline) audit(ctx context.Context) error {
 			alarms = append(alarms, fmt.Sprintf("%d rows of %s were written after the last drain; their images are in %s", late, source.Retired, entries.Name()))
 		}
 	}
-	return p.write(ctx, func(r *record) { r.Audited, r.Alarms = true, alarms })
+	return p.write(ctx, func(r *record) { r.Audited, r.Alarms = true, append(r.Alarms, alarms...) })
 }

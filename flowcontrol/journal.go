@@ -30,6 +30,7 @@ type state struct {
 	Copied bool `json:"copied,omitempty"`
 	// Failure is why it was aborted, or why it can only be.
 	Failure string `json:"failure,omitempty"`
+	Stage   stage  `json:"stage,omitempty"`
 	// Stopped is the error with which the last runner ended.
 	Stopped string `json:"stopped,omitempty"`
 	// Audited means that the log was read up to the swap.
@@ -46,6 +47,7 @@ type totals struct {
 	SecondsPerChange float64             `json:"seconds_per_change"`
 	BudgetSeconds    float64             `json:"budget_seconds"`
 	PauseSeconds     float64             `json:"pause_seconds"`
+	HoldSeconds      float64             `json:"hold_seconds,omitempty"`
 	BadRowCount      int64               `json:"bad_row_count"`
 	BadRows          []mapconvert.BadRow `json:"bad_rows,omitempty"`
 }

@@ -1,19 +1,23 @@
 // Package flowcontrol runs a migration: it owns the journal, decides what
 // happens next, and cuts over when N·X<T. The whole life of a migration is in
-// runner.run and decide.
+// runner.run and decide. The Daemon runs a queue of them for each database.
 package flowcontrol
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/refit-db/refit/capture"
 	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/internal/bus"
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/dial"
 	"github.com/refit-db/refit/mapconvert"
@@ -29,43 +33,72 @@ func refuse(format string, args ...any) error { return &Refusal{fmt.Errorf(forma
 
 // Migration is a migration file and its database. Its methods are refit's commands.
 type Migration struct {
-	file    *config.Migration
-	server  *database.Server
-	journal journal
-	log     zerolog.Logger
+	file         *config.Migration
+	server       *database.Server
+	journal      journal
+	log          zerolog.Logger
+	surroundings Surroundings
+}
+
+// Surroundings is where a migration finds its hooks and its proxies.
+type Surroundings struct {
+	HooksDir string
+	// Bus connects to NATS. It is nil if there is none.
+	Bus func() (*bus.Bus, error)
 }
 
 // Open connects to a file's database.
-func Open(ctx context.Context, file *config.Migration, log zerolog.Logger) (*Migration, error) {
+func Open(ctx context.Context, file *config.Migration, surroundings Surroundings, log zerolog.Logger) (*Migration, error) {
 	server, err := dial.Open(ctx, file.Database.Value)
 	if err != nil {
 		return nil, &Refusal{file.Database.Errorf("%w", err)}
 	}
-	return &Migration{file: file, server: server, journal: journal{server}, log: log.With().Str("migration", file.Name).Logger()}, nil
+	return &Migration{file: file, server: server, surroundings: surroundings, journal: journal{server}, log: log.With().Str("migration", file.Name).Logger()}, nil
 }
 
 // Close ends the connections.
 func (m *Migration) Close() error { return m.server.Close() }
 
+// Name is the migration's own.
+func (m *Migration) Name() string { return m.file.Name }
+
+// Prospect is a plan, and how it is to be cut over.
+type Prospect struct {
+	mapconvert.Plan
+	Phase  Phase         `json:"phase"`
+	Manual bool          `json:"manual"`
+	Budget time.Duration `json:"budget"`
+	// Upgrade says what happens to the application.
+	Upgrade []string `json:"upgrade,omitempty"`
+}
+
 // Plan returns what Run would do, or refuses as Run would. Once a migration has
 // begun, that is the plan in its journal.
-func (m *Migration) Plan(ctx context.Context) (mapconvert.Plan, Phase, error) {
+func (m *Migration) Plan(ctx context.Context) (Prospect, error) {
+	cutover := m.file.Cutover
+	p := Prospect{Phase: New, Manual: cutover.Manual, Budget: cutover.Budget}
+	for _, trap := range cutover.Traps {
+		p.Upgrade = append(p.Upgrade, "hold "+trap.Group.Value+", and release it to "+cmp.Or(trap.Upstream, "the same upstream"))
+	}
+	if hooks := cutover.Hooks(); len(hooks) > 0 {
+		p.Upgrade = append(p.Upgrade, "hooks: "+strings.Join(config.Values(hooks), ", "))
+	}
 	r, err := m.journal.load(ctx, m.file.Name)
-	if err != nil {
-		return mapconvert.Plan{}, New, err
+	switch {
+	case err != nil:
+	case r.phase != New && r.phase != Aborted:
+		p.Plan, p.Phase, err = r.Plan, r.phase, m.unedited(r)
+	default:
+		p.Plan, err = m.rehearse(ctx)
 	}
-	if r.phase != New && r.phase != Aborted {
-		return r.Plan, r.phase, m.unedited(r)
-	}
-	plan, err := m.rehearse(ctx)
-	return plan, New, err
+	return p, err
 }
 
 func (m *Migration) rehearse(ctx context.Context) (mapconvert.Plan, error) {
 	id := make([]byte, 6)
 	_, _ = rand.Read(id) // never fails
 	plan, err := mapconvert.Rehearse(ctx, m.server, m.file, hex.EncodeToString(id))
-	if err != nil {
+	if err = errors.Join(err, vetHooks(m.surroundings.HooksDir, m.file)); err != nil {
 		return plan, &Refusal{err}
 	}
 	return plan, m.unrivalled(ctx, plan)

@@ -16,7 +16,8 @@ var errOwned = errors.New("the lock is held")
 // has the lock, so it cannot write once it has lost it.
 type owner struct {
 	*Migration
-	stop func()
+	stop    func()
+	onPhase func(Phase)
 
 	mu     sync.Mutex
 	conn   *database.Conn
@@ -135,6 +136,9 @@ func (o *owner) write(ctx context.Context, change func(*record)) error {
 		}
 		if r.phase != o.record.phase {
 			o.log.Info().Str("phase", string(r.phase)).Msg("phase")
+			if o.onPhase != nil {
+				o.onPhase(r.phase)
+			}
 		}
 		if r.waiting != o.record.waiting && r.waiting != "" {
 			o.log.Warn().Str("waiting", r.waiting).Msg("waiting")

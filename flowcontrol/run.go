@@ -15,7 +15,14 @@ type Options struct {
 	Copiers int
 	// Budget, if set, stands in for the file's.
 	Budget time.Duration
+	// StayAborted keeps a migration that has been aborted from starting again.
+	StayAborted bool
+	// OnPhase, if set, is told of each phase. It must not block.
+	OnPhase func(Phase)
 }
+
+// DefaultCopiers suits a server that has other work to do.
+const DefaultCopiers = 2
 
 // Outcome is how a run ended well.
 type Outcome struct {
@@ -29,14 +36,16 @@ var errAbortRequested = errors.New("refit abort was run")
 func (m *Migration) Run(ctx context.Context, options Options) (Outcome, error) {
 	o, owning, err := m.own(ctx, 3*time.Second)
 	if errors.Is(err, errOwned) {
-		return Outcome{}, refuse("another refit is running migration %q; see refit status. If its host has died, the server lets go within %s", m.file.Name, database.SessionTimeout)
+		return Outcome{}, refuse("another refit is running migration %q, and %w; see refit status. If its host has died, the server lets go within %s", m.file.Name, err, database.SessionTimeout)
 	}
 	if err != nil {
 		return Outcome{}, err
 	}
 	defer o.release()
 	options.Budget = cmp.Or(options.Budget, m.file.Cutover.Budget)
-	r := &runner{owner: o, options: options}
+	r := &runner{owner: o, options: options, upgrade: o.newUpgrade()}
+	defer r.upgrade.close()
+	o.onPhase = options.OnPhase
 	alreadyDone := o.current().phase == Done
 	if err := r.run(owning); err != nil {
 		return Outcome{}, err
@@ -48,11 +57,23 @@ func (m *Migration) Run(ctx context.Context, options Options) (Outcome, error) {
 type runner struct {
 	*owner
 	options Options
+	upgrade *upgrade
 }
 
 // run is the life of a migration.
 func (r *runner) run(ctx context.Context) error {
 	found := r.current()
+	if found.phase == Aborted && r.options.StayAborted {
+		if found.Failure == errAbortRequested.Error() {
+			return errAbortRequested
+		}
+		return errors.New("aborted: " + found.Failure)
+	}
+	if found.phase != Done {
+		if err := r.upgrade.connect(); err != nil {
+			return err
+		}
+	}
 	if found.phase == New || found.phase == Aborted {
 		if err := r.admit(ctx); err != nil {
 			return err
@@ -71,8 +92,8 @@ func (r *runner) run(ctx context.Context) error {
 	}
 
 	err := r.untilAborted(ctx, r.reachSwap)
-	if _, bad := errors.AsType[*badRowsError](err); bad || errors.Is(err, errAbortRequested) || (err != nil && ctx.Err() == nil && r.current().phase == Preparing) {
-		if aborted := r.abort(ctx, err); !errors.Is(aborted, errSwapped) {
+	if r.givesUp(ctx, err) {
+		if aborted := r.abort(ctx, r.upgrade, err); !errors.Is(aborted, errSwapped) {
 			return errors.Join(fmt.Errorf("aborted: %w", err), aborted)
 		}
 		err = nil // too late
@@ -92,6 +113,13 @@ func (r *runner) run(ctx context.Context) error {
 	return fmt.Errorf("%w\nstopped while %s; refit run resumes, and refit abort gives up", err, r.current().phase)
 }
 
+// givesUp reports whether an error calls for an abort.
+func (r *runner) givesUp(ctx context.Context, err error) bool {
+	_, bad := errors.AsType[*badRowsError](err)
+	unprepared := err != nil && ctx.Err() == nil && r.current().phase == Preparing && !Passing(err)
+	return bad || unprepared || errors.Is(err, errAbortRequested)
+}
+
 // reachSwap returns nil once the swap has happened, in this run or an earlier one.
 func (r *runner) reachSwap(ctx context.Context) error {
 	if r.current().phase == Preparing {
@@ -103,6 +131,9 @@ func (r *runner) reachSwap(ctx context.Context) error {
 		return err
 	}
 	if swapped, err := r.server.Swapper.Settle(ctx, r.current().Plan.Swap); swapped || err != nil {
+		return err
+	}
+	if err := r.upgrade.undo(ctx); err != nil { // of an attempt that died
 		return err
 	}
 	return r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error {

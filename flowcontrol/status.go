@@ -13,6 +13,9 @@ import (
 // listedBadRows bounds Status.BadRows, for each table.
 const listedBadRows = 1000
 
+// BadRow is an entry of Status.BadRows.
+type BadRow = mapconvert.BadRow
+
 // Status is a migration's progress. Its JSON form is part of refit's interface.
 type Status struct {
 	Name            string `json:"name"`
@@ -35,6 +38,10 @@ type Status struct {
 	Failure      string   `json:"failure,omitempty"`
 	Alarms       []string `json:"alarms,omitempty"`
 	PauseSeconds float64  `json:"pause_seconds,omitempty"`
+	HoldSeconds  float64  `json:"hold_seconds,omitempty"`
+	// Database and Queue are set by a daemon.
+	Database string `json:"database,omitempty"`
+	Queue    string `json:"queue,omitempty"`
 	// Retired lists the old tables, from the swap until the cleanup.
 	Retired []string `json:"retired,omitempty"`
 }
@@ -57,7 +64,7 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		Pending: pending, SecondsPerChange: t.SecondsPerChange, BudgetSeconds: t.BudgetSeconds,
 		BadRows: append([]mapconvert.BadRow{}, t.BadRows...), BadRowCount: t.BadRowCount,
 		Paused: r.paused && r.phase.Active(), KeepingUp: r.waiting != waitLosing,
-		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds,
+		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds, HoldSeconds: t.HoldSeconds,
 	}
 	if r.Copied {
 		s.RowsTotal = s.RowsCopied

@@ -48,7 +48,8 @@ func (p *pipeline) steer(ctx context.Context) error {
 		}
 		err = s.do(ctx, next.action, now)
 		if yield, ok := errors.AsType[*database.Yield](err); ok {
-			s.notBefore, s.obstacle = time.Now().Add(backOff(s.options.Budget, s.failures)), yield.Error()
+			rest := max(backOff(s.options.Budget, s.failures), 2*s.upgrade.paused)
+			s.notBefore, s.obstacle, s.upgrade.paused = time.Now().Add(rest), yield.Error(), 0
 			s.failures++
 		} else if err != nil || next.action == swap {
 			return err

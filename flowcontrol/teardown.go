@@ -12,7 +12,7 @@ import (
 var errSwapped = errors.New("the swap has happened")
 
 // abort removes all that a migration made, unless it has swapped.
-func (o *owner) abort(ctx context.Context, cause error) error {
+func (o *owner) abort(ctx context.Context, u *upgrade, cause error) error {
 	if err := o.fence(ctx); err != nil && database.FaultOf(err) != database.FaultMissing {
 		return err
 	}
@@ -23,6 +23,9 @@ func (o *owner) abort(ctx context.Context, cause error) error {
 	}
 	if swapped {
 		return errors.Join(errSwapped, o.journal.ask(ctx, r.name, requestAbort, false))
+	}
+	if err := u.undo(ctx); err != nil {
+		return err
 	}
 	// From here on, whoever finds the record goes on with the abort.
 	if err := o.journal.ask(ctx, r.name, requestAbort, true); err != nil {

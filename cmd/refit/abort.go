@@ -4,24 +4,21 @@ import (
 	"context"
 
 	"github.com/spf13/cobra"
-
-	"github.com/refit-db/refit/config"
-	"github.com/refit-db/refit/flowcontrol"
 )
 
 func abortCommand(screen *screen) *cobra.Command {
 	return verb(screen, &cobra.Command{
-		Use:     "abort FILE",
+		Use:     "abort FILE|NAME",
 		Short:   "Before the swap: remove everything that refit made",
 		Example: "  refit abort orders.yaml",
-	}, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
+	}, func(ctx context.Context, m migration, _ string) error {
 		aborted, err := m.Abort(ctx)
 		switch {
 		case err != nil:
 		case aborted:
-			say("%s is aborted. The tables are as they were.", file.Name)
+			say("%s is aborted. The tables are as they were.", m.Name())
 		default:
-			say("%s is not under way; there is nothing to abort.", file.Name)
+			say("%s is not under way; there is nothing to abort.", m.Name())
 		}
 		return err
 	})

@@ -5,26 +5,23 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-
-	"github.com/refit-db/refit/config"
-	"github.com/refit-db/refit/flowcontrol"
 )
 
 func cleanupCommand(screen *screen) *cobra.Command {
 	command := &cobra.Command{
-		Use:     "cleanup FILE",
+		Use:     "cleanup FILE|NAME",
 		Short:   "After the swap: drop the retired tables",
 		Example: "  refit cleanup orders.yaml",
 	}
 	force := command.Flags().Bool("force", false, "drop them even after an alarm, or if a new table is gone")
-	return verb(screen, command, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
+	return verb(screen, command, func(ctx context.Context, m migration, _ string) error {
 		dropped, err := m.Cleanup(ctx, *force)
 		switch {
 		case err != nil:
 		case len(dropped) > 0:
 			say("Dropped %s.", strings.Join(dropped, ", "))
 		default:
-			say("%s has nothing left to clean up.", file.Name)
+			say("%s has nothing left to clean up.", m.Name())
 		}
 		return err
 	})

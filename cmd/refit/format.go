@@ -51,6 +51,9 @@ func sayDone(s flowcontrol.Status, path string) {
 	if s.PauseSeconds > 0 {
 		pause = "; the swap paused writes for " + duration(s.PauseSeconds)
 	}
+	if s.HoldSeconds > 0 {
+		pause += "; the upgrade took " + duration(s.HoldSeconds) + " in all"
+	}
 	say("%s is done: %s rows copied, %s changes captured%s.", s.Name, count(s.RowsCopied), count(s.ChangesCaptured), pause)
 	sayAftermath(s, path)
 }

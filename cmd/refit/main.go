@@ -12,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/flowcontrol"
 )
 
@@ -21,7 +20,7 @@ const (
 	exitRefused = 2
 )
 
-// failure is an error of a command that got as far as its database.
+// failure is an error of a command whose usage was right.
 type failure struct{ error }
 
 func main() {
@@ -49,7 +48,8 @@ func main() {
 	}
 	cobra.EnableCommandSorting = false
 	root.AddCommand(planCommand(screen), runCommand(screen), statusCommand(screen), cutoverCommand(screen),
-		pauseCommand(screen), resumeCommand(screen), abortCommand(screen), cleanupCommand(screen))
+		pauseCommand(screen), resumeCommand(screen), abortCommand(screen), cleanupCommand(screen),
+		serveCommand(screen), submitCommand(screen), historyCommand(), proxyCommand(screen), trapCommand(), versionCommand())
 
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
@@ -68,31 +68,4 @@ func main() {
 		screen.fail(fmt.Errorf("%w\nsee %s --help", err, command.CommandPath()))
 		os.Exit(exitRefused)
 	}
-}
-
-// verb completes a command that takes one migration file.
-func verb(screen *screen, command *cobra.Command, work func(context.Context, *flowcontrol.Migration, *config.Migration) error) *cobra.Command {
-	command.Args = func(command *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("%s takes one migration file", command.CommandPath())
-		}
-		return nil
-	}
-	command.RunE = func(command *cobra.Command, args []string) error {
-		file, err := config.Load(args[0])
-		if err != nil {
-			return &flowcontrol.Refusal{Err: err}
-		}
-		migration, err := flowcontrol.Open(command.Context(), file, screen.log)
-		if err != nil {
-			return err
-		}
-		defer migration.Close()
-		err = work(command.Context(), migration, file)
-		if _, refused := errors.AsType[*flowcontrol.Refusal](err); err == nil || refused {
-			return err
-		}
-		return failure{err}
-	}
-	return command
 }

@@ -4,32 +4,32 @@ import (
 	"context"
 	"strings"
 
-	"github.com/spf13/cobra"
-
-	"github.com/refit-db/refit/config"
-	"github.com/refit-db/refit/flowcontrol"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/spf13/cobra"
 )
 
 func planCommand(screen *screen) *cobra.Command {
 	return verb(screen, &cobra.Command{
-		Use:     "plan FILE",
+		Use:     "plan FILE|NAME",
 		Short:   "Show what a migration would do, or why it would be refused",
 		Example: "  refit plan orders.yaml",
-	}, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
-		plan, phase, err := m.Plan(ctx)
+	}, func(ctx context.Context, m migration, _ string) error {
+		plan, err := m.Plan(ctx)
 		if err != nil {
 			return err
 		}
 		when := "as soon as the last changes fit in the budget"
-		if file.Cutover.Manual {
+		if plan.Manual {
 			when = "after refit cutover"
 		}
-		say("Migration: %s (%s)", file.Name, phase)
+		say("Migration: %s (%s)", m.Name(), plan.Phase)
 		say("Method:    copy to shadow tables, redo changes from the log, verify, swap")
 		say("Rows:      about %s", count(plan.Rows))
 		say("Disk:      about %s more until cleanup, and as much again in the log", size(plan.Bytes))
-		say("Cutover:   %s, pausing for at most %s", when, file.Cutover.Budget)
+		say("Cutover:   %s, pausing for at most %s", when, plan.Budget)
+		if len(plan.Upgrade) > 0 {
+			say("Upgrade:   %s", strings.Join(plan.Upgrade, "; "))
+		}
 		for _, note := range plan.Notes {
 			say("Join:      %s", note)
 		}

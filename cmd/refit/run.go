@@ -30,9 +30,17 @@ func runCommand(screen *screen) *cobra.Command {
 			return nil
 		},
 	}
-	command.Flags().IntVar(&options.Copiers, "copiers", 2, "connections that copy and verify chunks side by side")
+	command.Flags().IntVar(&options.Copiers, "copiers", flowcontrol.DefaultCopiers, "connections that copy and verify chunks side by side")
 	command.Flags().DurationVar(&options.Budget, "budget", 0, "longest pause for this run, instead of the file's cutover.budget")
-	return verb(screen, command, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
+	f := fleetFlags(command)
+	f.hosts, command.Args = true, takes(1, 1, "one migration file")
+	return acts(command, func(ctx context.Context, args []string) error {
+		defer f.close()
+		m, err := f.openFile(ctx, screen, args[0])
+		if err != nil {
+			return err
+		}
+		defer m.Close()
 		stop := showProgress(ctx, screen, m)
 		outcome, err := m.Run(ctx, options)
 		switch stop(); {
@@ -40,9 +48,9 @@ func runCommand(screen *screen) *cobra.Command {
 			return err
 		case outcome.AlreadyDone:
 			say("%s is already done.", outcome.Name)
-			sayAftermath(outcome.Status, file.Path)
+			sayAftermath(outcome.Status, args[0]+f.flags())
 		default:
-			sayDone(outcome.Status, file.Path)
+			sayDone(outcome.Status, args[0]+f.flags())
 		}
 		for _, alarm := range outcome.Alarms {
 			screen.log.Error().Str("migration", outcome.Name).Msg(alarm)

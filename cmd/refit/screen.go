@@ -78,6 +78,17 @@ func (s *screen) show(status flowcontrol.Status) {
 	}
 }
 
+// follow returns a function that shows another process's progress, and what it waits for.
+func (s *screen) follow() func(flowcontrol.Status) {
+	waiting := "refit cutover"
+	return func(status flowcontrol.Status) {
+		if s.show(status); status.Waiting != "" && status.Waiting != waiting {
+			waiting = status.Waiting
+			s.log.Warn().Str("migration", status.Name).Str("waiting", waiting).Msg("waiting")
+		}
+	}
+}
+
 func (s *screen) clear() { s.draw("") }
 
 func (s *screen) fail(err error) {

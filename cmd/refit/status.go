@@ -3,50 +3,88 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"os"
+	"strings"
+	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/flowcontrol"
 	"github.com/refit-db/refit/internal/database"
 )
 
 func statusCommand(screen *screen) *cobra.Command {
 	command := &cobra.Command{
-		Use:     "status FILE",
+		Use:     "status [FILE|NAME]",
 		Short:   "Show a migration's progress, from any process on any host",
-		Example: "  refit status orders.yaml\n  refit status orders.yaml --json --watch",
+		Example: "  refit status orders.yaml\n  refit status orders.yaml --json --watch\n  refit status --config /etc/refit/refit.yaml",
+		Args:    takes(0, 1, "one migration, or with --config or --nats none for all"),
 	}
 	asJSON := command.Flags().Bool("json", false, "print one JSON object on one line")
 	watch := command.Flags().Bool("watch", false, "print again each second, until the migration has ended")
-	return verb(screen, command, func(ctx context.Context, m *flowcontrol.Migration, file *config.Migration) error {
+	f := fleetFlags(command)
+	// repeat shows a status until it says that there is no more to see.
+	repeat := func(ctx context.Context, show func() (ended bool, err error)) error {
 		for {
-			status, err := m.Status(ctx)
-			if err != nil {
+			if ended, err := show(); err != nil || ended || !*watch || database.Sleep(ctx, time.Second) != nil {
 				return err
-			}
-			if !*asJSON {
-				sayStatus(status, file.Path)
-			} else if err := json.NewEncoder(os.Stdout).Encode(status); err != nil {
-				return err
-			}
-			ended := status.Phase != flowcontrol.New && !status.Phase.Active()
-			if !*watch || ended || database.Sleep(ctx, time.Second) != nil {
-				return nil //nolint:nilerr // Ctrl-C is how a watch ends
 			}
 			if !*asJSON {
 				say("")
 			}
 		}
+	}
+	return acts(command, func(ctx context.Context, args []string) error {
+		defer f.close()
+		if len(args) == 0 {
+			return repeat(ctx, func() (bool, error) { return false, listStatuses(ctx, f, *asJSON) })
+		}
+		return f.with(ctx, screen, args[0], func(m migration) error {
+			return repeat(ctx, func() (bool, error) {
+				status, err := m.Status(ctx)
+				if err == nil && *asJSON {
+					err = json.NewEncoder(os.Stdout).Encode(status)
+				} else if err == nil {
+					sayStatus(status, args[0]+f.flags())
+				}
+				return status.Phase != flowcontrol.New && !status.Phase.Active(), err
+			})
+		})
 	})
+}
+
+func listStatuses(ctx context.Context, f *fleet, asJSON bool) error {
+	if !f.given() {
+		return refusal(errors.New("name a migration file; or add --config or --nats, to list those of the daemons"))
+	}
+	b, err := f.connect()
+	if err != nil {
+		return err
+	}
+	remotes, err := flowcontrol.Remotes(ctx, b)
+	if err != nil {
+		return err
+	}
+	all := database.Map(remotes, func(r *flowcontrol.Remote) flowcontrol.Status { return r.Listing(ctx) })
+	if asJSON {
+		return json.NewEncoder(os.Stdout).Encode(all)
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "NAME\tDATABASE\tQUEUE\tPHASE\tWAITING FOR")
+	for _, s := range all {
+		waiting, _, _ := strings.Cut(s.Waiting, "\n")
+		fmt.Fprintln(table, strings.Join(database.Map([]string{s.Name, s.Database, s.Queue, string(s.Phase), waiting}, printable), "\t"))
+	}
+	return table.Flush()
 }
 
 func sayStatus(s flowcontrol.Status, path string) {
 	const shownBadRows = 20
 	say("%s: %s", s.Name, s.Phase)
-	if s.Phase == flowcontrol.New {
+	if s.Phase == flowcontrol.New && s.Queue == "" {
 		say("Start it with: refit run %s", path)
 		return
 	}

@@ -27,6 +27,18 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 
+// Down is a failure to reach the server, or its saying that it is going away.
+type Down struct{ Err error }
+
+func (d *Down) Error() string { return d.Err.Error() }
+func (d *Down) Unwrap() error { return d.Err }
+
+// Passing reports whether an error is one that time may cure.
+func Passing(err error) bool {
+	_, down := errors.AsType[*Down](err)
+	return down || FaultOf(err) == FaultBusy || errors.Is(err, ErrNotOwner)
+}
+
 // FaultOf classifies err.
 func FaultOf(err error) Fault {
 	if server, ok := errors.AsType[*Error](err); ok {

@@ -66,6 +66,8 @@ type Attempt struct {
 	Budget time.Duration
 	// CatchUp runs at the last moment before the application is stopped.
 	CatchUp func(context.Context) error
+	// Patience is how much longer than usual CatchUp may take.
+	Patience time.Duration
 	// Drain runs once no write can reach a source. If it returns nil, the
 	// shadows are complete. It must return when its context ends.
 	Drain func(context.Context) error

@@ -1,5 +1,5 @@
-// Command demo migrates a table under live writers on a throwaway server, and
-// compares the result with a twin table that got the same writes.
+// Command demo upgrades a web shop, and splits one of its tables, while clients
+// shop and workers write. All of it runs on throwaway servers.
 package main
 
 import (
@@ -9,32 +9,12 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 	"time"
 
 	"github.com/refit-db/refit/test/rig"
+	"github.com/refit-db/refit/test/storefront"
 )
-
-const migration = `name: demo
-database: ${DATABASE_URL}
-steps:
-  - reshape:
-      table: orders
-      drop: [fax]
-      alter:
-        - <<ALTER COLUMN id TYPE bigint | MODIFY id bigint NOT NULL>>
-        - <<ALTER COLUMN total TYPE numeric(14,4) | MODIFY total decimal(14,4) NOT NULL>>
-      add_indexes: [{name: orders_by_total, columns: [total]}]
-`
-
-var writes = []string{
-	"INSERT INTO orders{} (id, customer, total, note) VALUES ({next}, {v}, {v}.25, 'new')",
-	"UPDATE orders{} SET total = total + 1, note = 'paid' WHERE id = {a}",
-	"UPDATE orders{} SET customer = {v} WHERE id = {a}",
-	"UPDATE orders{} SET id = {next} WHERE id = {a}",
-	"DELETE FROM orders{} WHERE id = {a}",
-}
 
 func main() {
 	kind := flag.String("db", "postgres", "postgres or mariadb")
@@ -53,7 +33,7 @@ func run(ctx context.Context, kind rig.Kind, binary string, rows int) error {
 	if kind != rig.Postgres && kind != rig.MariaDB {
 		return fmt.Errorf("there is no server %q; use DB=postgres or DB=mariadb", kind)
 	}
-	fmt.Printf("Starting a throwaway %s server, and loading %d rows into orders and a twin table.\n", kind, rows)
+	fmt.Printf("Starting a throwaway %s server with %d customers, a shop in two versions, the daemon and two proxies.\n", kind, rows)
 	server, err := rig.Start(ctx, kind)
 	if err != nil {
 		return err
@@ -64,56 +44,68 @@ func run(ctx context.Context, kind rig.Kind, binary string, rows int) error {
 		return err
 	}
 	defer db.Close()
-	err = db.Run(ctx,
-		"CREATE TABLE orders{} (id int PRIMARY KEY, customer int NOT NULL, total decimal(10,2) NOT NULL, note varchar(60), fax varchar(20))",
-		fmt.Sprintf("INSERT INTO orders{} SELECT n, n %% 5000, n %% 997 + 0.99, md5(concat(n)), '555-0100' FROM {1..%d}", rows),
-		"CREATE INDEX orders{}_by_customer ON orders{} (customer)")
-	if err != nil {
-		return err
-	}
-
-	fmt.Printf("\nFour writers now insert, update, delete and move keys in both, while refit runs this:\n\n%s\n", db.Spell(migration))
-	writers, err := db.Write(ctx, rig.Load{Writes: writes, Keys: rows, Writers: 4, Rest: 2 * time.Millisecond})
-	if err != nil {
-		return err
-	}
-	start := time.Now()
-	err = migrate(ctx, db, binary)
-	took := time.Since(start)
-	time.Sleep(500 * time.Millisecond) // the writers go on against the new table
-	tally := writers.Stop()
-	if err = errors.Join(err, tally.Err); err != nil {
-		return err
-	}
-
-	lost, err := db.Difference(ctx, "SELECT * FROM orders", "SELECT id, customer, CAST(total AS decimal(14,4)), note FROM orders_twin")
-	if err != nil {
-		return err
-	}
-	fmt.Printf("\nmigration took  %s\nwrites made     %d\nwrites lost     %d (rows that differ from the twin)\nlongest pause   %s (the slowest write; the budget is 500ms)\n",
-		took.Round(10*time.Millisecond), tally.Commits, len(lost), tally.Longest.Round(time.Millisecond))
-	if len(lost) > 0 {
-		return errors.New("the table differs from its twin: " + lost[0])
-	}
-	return nil
-}
-
-func migrate(ctx context.Context, db *rig.Database, binary string) error {
 	dir, err := os.MkdirTemp("", "refit-demo-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	file := filepath.Join(dir, "demo.yaml")
-	if err := os.WriteFile(file, []byte(db.Spell(migration)), 0o600); err != nil {
-		return err
-	}
-	process, err := rig.Refit(ctx, binary, db.Server.URL("", db.Name), os.Stderr, "run", file)
+	site, err := storefront.NewSite(ctx, binary, dir, db, rows)
 	if err != nil {
 		return err
 	}
-	if code := process.Wait(); code != 0 {
-		return fmt.Errorf("refit run exited with %d", code)
+	defer site.Close()
+
+	migration := site.Split("upgrade: deploy-v2")
+	if err = errors.Join(site.Configure(""), site.Hook("deploy-v2", "sleep 0.5"), site.Write("cities.yaml", migration)); err == nil {
+		_, err = site.Serve(ctx)
 	}
-	return nil
+	for err == nil && len(site.Proxies) < 2 {
+		_, err = site.AddProxy(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	fmt.Printf("\nEight clients now log in, fill carts and order, with their sessions in version 1's memory. Two workers\n"+
+		"write past the proxies. The daemon gets this, whose hook takes half a second:\n\n%s\n", migration)
+	return upgrade(ctx, site, rows)
+}
+
+func upgrade(ctx context.Context, site *storefront.Site, rows int) error {
+	workers, err := site.DB.Write(ctx, rig.Load{Keys: rows, Writers: 2, Rest: 2 * time.Millisecond, Writes: []string{"UPDATE customers{} SET points = points + 1 WHERE id = {a}"}})
+	if err != nil {
+		return err
+	}
+	clients, start := site.Shop(4), time.Now()
+	submit, err := site.Refit(ctx, os.Stderr, "submit", site.Path("cities.yaml"), "--config", site.Path("refit.yaml"), "--wait")
+	if err == nil && submit.Wait() != 0 {
+		err = errors.New("the migration has failed")
+	}
+	took := time.Since(start)
+	time.Sleep(time.Second) // on version 2
+	writes := workers.Stop()
+	shopping, stopErr := clients.Stop(ctx)
+	if err = errors.Join(err, writes.Err, stopErr); err != nil {
+		return err
+	}
+	lost, err := site.DB.Difference(ctx, "SELECT id, points FROM customers", "SELECT * FROM customers_twin")
+	if err != nil {
+		return err
+	}
+	fmt.Printf(`
+migration took          %s, and the shop is at version %s
+requests made           %d
+requests failed         %d
+sessions lost           %d
+orders lost or doubled  %d of %d
+longest pause           %s (the slowest request)
+
+writes made             %d (by the workers)
+writes lost             %d (rows that differ from a twin table)
+slowest write           %s (the budget is 500ms)
+`, took.Round(10*time.Millisecond), site.Proxies[0].Version(), shopping.Requests, shopping.Failed, shopping.SessionsLost, shopping.OrdersWrong, shopping.Orders,
+		shopping.Longest.Round(time.Millisecond), writes.Commits, len(lost), writes.Longest.Round(time.Millisecond))
+	if len(lost)+shopping.OrdersWrong > 0 {
+		return errors.New("the tables differ from what was acknowledged")
+	}
+	return shopping.FirstFailure
 }

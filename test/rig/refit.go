@@ -3,11 +3,14 @@ package rig
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"strings"
 	"sync"
 	"syscall"
+	"time"
 )
 
 // Process is a run of the refit binary.
@@ -56,6 +59,25 @@ func Refit(ctx context.Context, binary, url string, logs io.Writer, args ...stri
 func (p *Process) Wait() int {
 	<-p.Exited
 	return p.command.ProcessState.ExitCode()
+}
+
+// AwaitLog returns once the logs have a text.
+func (p *Process) AwaitLog(ctx context.Context, text string) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	defer cancel()
+	for ended := false; !strings.Contains(p.Stderr(), text); {
+		if ended {
+			return fmt.Errorf("refit has not said %s:\n%s", text, p.Stderr())
+		}
+		select {
+		case <-time.After(10 * time.Millisecond):
+		case <-p.Exited:
+			ended = true
+		case <-ctx.Done():
+			ended = true
+		}
+	}
+	return nil
 }
 
 // Signal does nothing to a process that has ended.

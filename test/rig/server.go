@@ -54,7 +54,7 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 			s.Stop()
 		}
 	}()
-	if s.Port, err = freePort(); err != nil {
+	if s.Port, err = FreePort(); err != nil {
 		return nil, err
 	}
 	install, serve := s.commands(settings)
@@ -118,13 +118,20 @@ func (s *Server) makeHome() (err error) {
 	return os.Chown(s.dir, uid, gid)
 }
 
-func freePort() (int, error) {
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	if err != nil {
-		return 0, err
+var lastPort atomic.Int32
+
+// FreePort returns a loopback port below those that the system gives to outgoing
+// connections. Each process starts at a place of its own.
+func FreePort() (port int, err error) {
+	const first, count = 12_000, 20_000
+	for range count {
+		port = first + (os.Getpid()*997+int(lastPort.Add(1)))%count
+		var listener net.Listener
+		if listener, err = net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port)); err == nil {
+			return port, listener.Close()
+		}
 	}
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port, nil
+	return 0, err
 }
 
 func (s *Server) commands(settings []string) (install, serve []string) {

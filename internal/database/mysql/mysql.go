@@ -152,10 +152,13 @@ var valueErrors = []uint16{
 	4035, 4036, 4037, 4038, 4039, 4040, // MariaDB
 }
 
+// goingAway are errors of a server that is full, shutting down or read-only, and of a killed connection.
+var goingAway = []uint16{1021, 1040, 1053, 1114, 1152, 1159, 1161, 1203, 1290, 1317, 1927}
+
 func classify(err error) error {
 	reported, ok := errors.AsType[*mysqldriver.MySQLError](err)
-	if !ok {
-		return err
+	if !ok || slices.Contains(goingAway, reported.Number) {
+		return &database.Down{Err: err}
 	}
 	classified := &database.Error{Message: reported.Message}
 	switch number, class := reported.Number, string(reported.SQLState[:2]); {

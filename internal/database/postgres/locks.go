@@ -49,6 +49,7 @@ type fence struct {
 	shadows   []database.Name // only kept free of autovacuum
 	budget    time.Duration
 	catchUp   func(context.Context) error
+	patience  time.Duration // for catchUp, beyond the usual
 	// warm runs before the locks are taken, so that work finds the catalog cached.
 	warm func(context.Context, database.Session) error
 }
@@ -86,6 +87,7 @@ func (f fence) approach(ctx context.Context, conn *database.Conn) error {
 		return err
 	}
 	err := conn.Exec(ctx,
+		"SET LOCAL idle_in_transaction_session_timeout = "+milliseconds(database.SessionTimeout+f.patience),
 		"SELECT set_config('lock_timeout', (setting::int + 1000)::text, true) FROM pg_settings WHERE name = 'deadlock_timeout'",
 		"LOCK "+database.List(slices.Concat(f.tables, f.shadows), table)+" IN SHARE UPDATE EXCLUSIVE MODE")
 	if database.FaultOf(err) == database.FaultBusy {

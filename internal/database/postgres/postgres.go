@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -119,8 +120,9 @@ func milliseconds(d time.Duration) string { return strconv.FormatInt(max(d.Milli
 
 func classify(err error) error {
 	server, ok := err.(*pgconn.PgError) //nolint:errorlint // a wrapped one is a failure to connect, whose text says where
-	if !ok {
-		return err
+	// Those classes are connections, resources and shutdowns.
+	if !ok || slices.ContainsFunc([]string{"08", "53", "57P", "25P03", "25006"}, func(class string) bool { return strings.HasPrefix(server.Code, class) }) {
+		return &database.Down{Err: err}
 	}
 	classified := &database.Error{Message: server.Message}
 	switch code, class := server.Code, server.Code[:min(2, len(server.Code))]; {

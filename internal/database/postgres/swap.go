@@ -36,7 +36,7 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 	f := fence{
 		pool: attempt.Pool, tables: lockOrder(swap), exclusive: true, others: x.locks,
 		shadows: database.Map(swap.Shadows, func(s database.Shadow) database.Name { return s.Name }),
-		budget:  attempt.Budget, catchUp: attempt.CatchUp, warm: unchanged,
+		budget:  attempt.Budget, catchUp: attempt.CatchUp, patience: attempt.Patience, warm: unchanged,
 	}
 	return f.run(ctx, func(ctx context.Context, session database.Session) error {
 		var both errgroup.Group

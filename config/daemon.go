@@ -1,0 +1,63 @@
+package config
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+)
+
+// Daemon is the config of refit serve.
+type Daemon struct {
+	Path          string
+	StateDir      string
+	MigrationsDir string
+	HooksDir      string
+	// Databases has URLs that are yet to be expanded, so a client needs none of their variables.
+	Databases map[string]Text
+	NATS      NATS
+	HTTP      string // an address, if there is to be a listener
+}
+
+// LoadDaemon reads a daemon's config. Relative paths start at the file.
+func LoadDaemon(path string) (*Daemon, error) {
+	root, err := readDocument(path)
+	if err != nil {
+		return nil, err
+	}
+	r := &reader{file: path}
+	d := &Daemon{Path: path, StateDir: "/var/lib/refit", Databases: map[string]Text{}, NATS: NATS{Listen: "127.0.0.1:4222"}}
+	r.mapping(root, "the daemon's config", fields{
+		"state_dir":      func(n *yaml.Node) { d.StateDir = r.path(n, "state_dir") },
+		"migrations_dir": func(n *yaml.Node) { d.MigrationsDir = r.path(n, "migrations_dir") },
+		"hooks_dir":      func(n *yaml.Node) { d.HooksDir = r.path(n, "hooks_dir") },
+		"nats":           func(n *yaml.Node) { r.nats(n, &d.NATS, true) },
+		"databases": func(n *yaml.Node) {
+			for _, e := range r.entries(n, "databases") {
+				d.Databases[r.label(e.key, "a database's name").Value] = r.text(e.value, "a database's URL")
+			}
+		},
+		"http": func(n *yaml.Node) {
+			d.HTTP = "127.0.0.1:7070"
+			r.mapping(n, "http", fields{"listen": func(n *yaml.Node) { d.HTTP = r.address(n, "listen") }})
+		},
+	})
+	return d, errors.Join(r.problems...)
+}
+
+// Resolve puts the URL into a migration that names one of the daemon's databases.
+func (d *Daemon) Resolve(m *Migration) error {
+	if !IsLabel(m.Database.Value) {
+		return nil
+	}
+	url, known := d.Databases[m.Database.Value]
+	if !known {
+		names := slices.Sorted(maps.Keys(d.Databases))
+		return m.Database.Errorf("the daemon's config has no database %q; it has: %s", m.Database.Value, strings.Join(names, ", "))
+	}
+	url, err := url.Expand()
+	m.Database.Value = url.Value
+	return err
+}
