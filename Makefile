@@ -4,16 +4,20 @@ VERSION ?= 0.1.0$(shell git log -1 --format=+git%cd.%h --date=format:%Y%m%d%H%M 
 SEED ?= $(shell date +%s)
 GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build install package demo test soak bench lint clean
+# The binary is static, and the tests share its cache.
+export CGO_ENABLED = 0
+
+.PHONY: build install package test-package demo test soak bench lint clean
 
 build:
-	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
+	go build $(BUILDFLAGS) -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
 
 # Under sudo, which may have no Go, it takes the binary that make build has left.
 install:
 	@if command -v go >/dev/null || [ ! -x bin/refit ]; then $(MAKE) build; fi
 	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' deploy/install bin/refit
 
+package: BUILDFLAGS = -trimpath
 package: build
 	scripts/package bin/refit $(VERSION) dist
 
@@ -25,12 +29,16 @@ test:
 	@scripts/install-servers
 	go test -count=1 -timeout 20m ./...
 
+test-package: package
+	@scripts/install-servers
+	go test -count=1 -tags packages -run TestPackages ./test -args -version=$(VERSION)
+
 soak:
 	@scripts/install-servers
 	go test -count=1 -timeout 0 -run TestEveryHistory ./mapconvert -args -rapid.checks=300 -rapid.seed=$(SEED)
 
 bench:
-	@scripts/install-servers
+	@scripts/install-servers postgres mariadb nginx
 	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./mapconvert ./test
 
 lint: bin/golangci-lint

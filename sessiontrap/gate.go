@@ -17,8 +17,8 @@ var (
 	errUnsure  = errors.New("the service is changing version")
 )
 
-// patience is how long a released request keeps its place in the window, so that slow ones do not stop the release.
-const patience = 100 * time.Millisecond
+// turn is how long a released request keeps its place in the window, so that slow ones do not stop the release.
+const turn = 100 * time.Millisecond
 
 // gate lets requests through, or holds them. It does no I/O.
 //
@@ -200,7 +200,7 @@ func (g *gate) pump() {
 		l := g.ready.Front().Value.(*lane)
 		t := l.first()
 		l.busy, t.leads, g.window = true, true, g.window+1
-		t.windowed = time.AfterFunc(patience, func() {
+		t.windowed = time.AfterFunc(turn, func() {
 			g.mu.Lock()
 			defer g.mu.Unlock()
 			g.vacate(t)

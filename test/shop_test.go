@@ -163,6 +163,8 @@ type status struct {
 	KeepingUp   bool     `json:"keeping_up"`
 	Waiting     string   `json:"waiting"`
 	Alarms      []string `json:"alarms"`
+	Queue       string   `json:"queue"`
+	Failure     string   `json:"failure"`
 }
 
 func (s *shop) status() (now status) {

@@ -28,7 +28,7 @@ func proxyCommand(screen *screen) *cobra.Command {
 			return refusal(err)
 		}
 		if os.Getenv("GOMEMLIMIT") == "" { // a migration's limit would have a full hold collect without end
-			debug.SetMemoryLimit(int64(160<<20 + settings.Hold.MaxBytes + settings.Sessions.MaxBytes + max(settings.Hold.MaxRequests-10_000, 0)*32<<10))
+			debug.SetMemoryLimit(int64(128<<20 + settings.Hold.MaxBytes + settings.Sessions.MaxBytes + max(settings.Hold.MaxRequests-10_000, 0)*32<<10))
 		}
 		proxy, err := sessiontrap.Listen(settings, log)
 		if err != nil {
