@@ -101,7 +101,7 @@ func (d *Daemon) take(ctx context.Context, job bus.Job) error {
 // conclude records how a try has ended.
 func (d *Daemon) conclude(ctx context.Context, job bus.Job, m *Migration, cause error) error {
 	if ctx.Err() != nil && cause != nil {
-		return nil // the daemon is stopping, and the job stays queued
+		return context.Cause(ctx) // the daemon is stopping, and the job stays queued
 	}
 	state, trouble, begun := bus.Done, "", true
 	if cause != nil {

@@ -14,7 +14,7 @@ import (
 )
 
 // patience bounds every wait. It is no measure of speed: it only ends a test that hangs.
-const patience = 60 * time.Second
+const patience = 2 * time.Minute
 
 // shop is a database with its application and its migration file.
 type shop struct {

@@ -143,7 +143,7 @@ func (s *site) serves(version string, proxies ...*storefront.Proxy) {
 }
 
 // unharmed stops the clients, once they have gone on for a while.
-func (s *site) unharmed(clients *storefront.Clients) storefront.Tally {
+func (s *site) unharmed(clients *storefront.Clients) {
 	s.Helper()
 	want := clients.Tally().Requests + 60
 	s.eventually("more requests", func() bool { return clients.Tally().Requests >= want })
@@ -151,7 +151,6 @@ func (s *site) unharmed(clients *storefront.Clients) storefront.Tally {
 	if s.must(err); tally.Failed+tally.SessionsLost+tally.OrdersWrong > 0 || tally.Orders == 0 {
 		s.Errorf("the clients have seen %+v", tally)
 	}
-	return tally
 }
 
 func kill(p *rig.Process) {
