@@ -28,13 +28,15 @@ type witness struct {
 func (w *witness) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(r.Body)
 	w.mu.Lock()
-	if w.busy, w.most = w.busy+1, max(w.most, w.busy+1); err == nil {
+	w.busy, w.most = w.busy+1, max(w.most, w.busy+1)
+	w.mu.Unlock()
+	if time.Sleep(time.Millisecond); strings.HasSuffix(r.URL.Path, "0") { // so that it could be overtaken
+		time.Sleep(20 * time.Millisecond)
+	}
+	w.mu.Lock()
+	if w.busy--; err == nil {
 		w.seen = append(w.seen, r.URL.Path)
 	}
-	w.mu.Unlock()
-	time.Sleep(2 * time.Millisecond)
-	w.mu.Lock()
-	w.busy--
 	w.mu.Unlock()
 	fmt.Fprintf(out, "%d bytes", len(body))
 }
@@ -52,7 +54,7 @@ func TestHeldRequestsGoOnceAndInOrderToTheNewUpstream(t *testing.T) {
 	var answers []<-chan answer
 	want := map[string][]string{}
 	for n := range 100 {
-		session := fmt.Sprint(n % 10)
+		session := fmt.Sprint(n / 10)
 		path := fmt.Sprintf("/%s/%d", session, n)
 		answers, want[session] = append(answers, s.start("POST "+path, "sid="+session, "abc")), append(want[session], path)
 		s.waiting(n + 1)
