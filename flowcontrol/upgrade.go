@@ -226,6 +226,11 @@ func (u *upgrade) complete(ctx context.Context) error {
 		if err := u.insist(ctx, g, outcome(i)); err != nil {
 			return err
 		}
+		if i > 0 { // briefly, since an inner tier that is not ready holds requests itself
+			_ = g.AwaitOpen(ctx, time.Second)
+		}
+	}
+	for i, g := range u.groups {
 		if err := g.AwaitOpen(ctx, healthWait); err != nil && ctx.Err() == nil {
 			alarms = append(alarms, fmt.Sprintf("the group %s is not serving the new version: %s", u.Traps[i].Group.Value, err))
 		}

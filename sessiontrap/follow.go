@@ -100,7 +100,9 @@ func (f *follower) poll(ctx context.Context, poke <-chan struct{}, orders chan<-
 func (f *follower) holding() bool { return f.order.Hold != "" && f.order.Hold != f.lapsed }
 
 func (f *follower) obey(ctx context.Context, order bus.Order) {
-	order.Upstream = cmp.Or(order.Upstream, f.saved.Upstream)
+	// NATS may have lost its data.
+	order.Upstream, order.Generation = cmp.Or(order.Upstream, f.saved.Upstream), cmp.Or(order.Generation, f.saved.Generation)
+	order.Doubt = order.Doubt || (order.Revision == "" && f.saved.Doubt)
 	if _, err := newUpstream(cmp.Or(order.Upstream, f.settings.Load().Upstream), ""); err != nil {
 		f.noisy.Error().Err(err).Msg("ignoring the group's order")
 		return
@@ -119,8 +121,12 @@ func (f *follower) obey(ctx context.Context, order bus.Order) {
 		}
 	}
 	// A doubt counts only within the hold; without this proxy's word there is no swap.
-	next := state{Format: stateFormat, Upstream: order.Upstream, Doubt: order.Doubt && (f.holding() || f.saved.Doubt)}
-	if !f.holding() && !next.Doubt {
+	next := state{Format: stateFormat, Upstream: order.Upstream, Generation: order.Generation, Doubt: order.Doubt && (f.holding() || f.saved.Doubt)}
+	switch {
+	case f.holding():
+	case next.Doubt:
+		f.lapse(ctx)
+	default:
 		f.release(ctx)
 	}
 	if next != f.saved {
@@ -144,7 +150,7 @@ func (f *follower) lapse(ctx context.Context) {
 		f.release(ctx)
 	case f.saved.Format > 0:
 		f.log.Warn().Msg("NATS does not answer; serving the upstream that was last known")
-		f.order.Upstream = f.saved.Upstream
+		f.order.Upstream, f.order.Generation = f.saved.Upstream, f.saved.Generation
 		f.informed.Store(true)
 		f.release(ctx)
 	default:

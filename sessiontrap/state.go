@@ -13,9 +13,10 @@ const stateFormat = 1
 
 // state is what a proxy must still know after a restart during which NATS is down.
 type state struct {
-	Format   int    `json:"format"`
-	Upstream string `json:"upstream,omitempty"`
-	Doubt    bool   `json:"doubt,omitempty"`
+	Format     int    `json:"format"`
+	Upstream   string `json:"upstream,omitempty"`
+	Generation string `json:"generation,omitempty"`
+	Doubt      bool   `json:"doubt,omitempty"`
 }
 
 // loadState returns one with no Format if there is no file.
