@@ -125,6 +125,9 @@ func TestSubmittedFileReachesOnlyWhatTheDaemonNames(t *testing.T) {
 
 		token, err = os.ReadFile(s.Path("state/nats-proxy.token"))
 		s.must(err)
+		asProxy, err := s.Refit(s.Context(), nil, "submit", s.Path("next.yaml"), "--nats", strings.Replace(address, "//", "//"+strings.TrimSpace(string(token))+"@", 1))
+		s.must(err)
+		s.says(s.ends(asProxy, 1), "not allowed to do this")
 		denied := make(chan error, 1)
 		proxy, err := nats.Connect(address, nats.Token(strings.TrimSpace(string(token))), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { denied <- err }))
 		s.must(err)

@@ -41,6 +41,16 @@ func unreachable(err error) error {
 	return &Unreachable{err}
 }
 
+var errDenied = errors.New("the NATS credential is not allowed to do this; a proxy's is not enough, so use the daemon's")
+
+// unanswered explains a request that has had no reply.
+func (b *Bus) unanswered(err error) error {
+	if b.denied.Err() != nil {
+		return errDenied
+	}
+	return unreachable(err)
+}
+
 // Bus is a connection, which mends itself when it breaks.
 type Bus struct {
 	conn     *nats.Conn
@@ -49,6 +59,8 @@ type Bus struct {
 	// connects counts the connections so far. The server may be another after each.
 	connects atomic.Int64
 	stop     func()
+	// denied ends when the server has said that the credential may not do something.
+	denied context.Context
 }
 
 // Dial connects to a running NATS as an operator or a daemon.
@@ -70,11 +82,16 @@ func dial(c config.NATS, more ...nats.Option) (*Bus, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bus{replicas: c.Replicas, stop: func() {}}
+	denied, deny := context.WithCancelCause(context.Background())
+	b := &Bus{replicas: c.Replicas, stop: func() {}, denied: denied}
 	options = append(options, nats.Name("refit"), nats.MaxReconnects(-1), nats.ReconnectWait(200*time.Millisecond), nats.ReconnectJitter(100*time.Millisecond, 100*time.Millisecond),
 		nats.IgnoreAuthErrorAbort(), nats.PingInterval(2*time.Second),
 		nats.ReconnectBufSize(-1), // an order that comes late is worse than none
-		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			if errors.Is(err, nats.ErrPermissionViolation) {
+				deny(errDenied)
+			}
+		}),
 		nats.ReconnectHandler(func(*nats.Conn) { b.connects.Add(1) }))
 	if c.TLS.CA != "" {
 		options = append(options, nats.RootCAs(c.TLS.CA))
@@ -165,7 +182,7 @@ func (b *Bus) Prepare(ctx context.Context) error {
 			_, err = b.js.CreateStream(limited, stream)
 		}
 		if cancel(); err != nil && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			return &Unreachable{fmt.Errorf("make the stream %s: %w; check that JetStream is on, and nats.replicas", stream.Name, err)}
+			return b.unanswered(fmt.Errorf("make the stream %s: %w; check that JetStream is on, and nats.replicas", stream.Name, err))
 		}
 	}
 	return nil

@@ -32,6 +32,9 @@ var ErrNoDaemon = errors.New("no daemon that is running has the database")
 
 // Ask waits for the reply for as long as ctx lasts.
 func (b *Bus) Ask(ctx context.Context, database string, request Request) (Reply, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(b.denied, cancel)()
 	m, err := b.conn.RequestWithContext(ctx, "refit.control."+database, encode(request))
 	if errors.Is(err, nats.ErrNoResponders) {
 		return Reply{}, fmt.Errorf("%w %q; check the name against the daemon's config, and that refit serve is up", ErrNoDaemon, database)
@@ -40,7 +43,7 @@ func (b *Bus) Ask(ctx context.Context, database string, request Request) (Reply,
 		return Reply{Error: "the file is larger than NATS takes; split it into several migrations", Refused: true}, nil
 	}
 	if err != nil {
-		return Reply{}, unreachable(err)
+		return Reply{}, b.unanswered(err)
 	}
 	return decode[Reply](m.Data)
 }

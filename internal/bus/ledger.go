@@ -44,7 +44,7 @@ func (l *ledger[T]) refresh(ctx context.Context) error {
 			return nil
 		}
 		if err != nil {
-			return unreachable(err)
+			return l.bus.unanswered(err)
 		}
 		l.stream, l.connects, l.sequence = stream, connects, 0
 		l.records, l.last, l.newer = map[string]T{}, map[string]uint64{}, map[string]bool{}
