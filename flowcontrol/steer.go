@@ -49,6 +49,9 @@ func (p *pipeline) steer(ctx context.Context) error {
 		err = s.do(ctx, next.action, now)
 		if yield, ok := errors.AsType[*database.Yield](err); ok {
 			rest := max(backOff(s.options.Budget, s.failures), 2*s.upgrade.paused)
+			if yield.Unfelt {
+				rest = time.Second
+			}
 			s.notBefore, s.obstacle, s.upgrade.paused = time.Now().Add(rest), yield.Error(), 0
 			s.failures++
 		} else if err != nil || next.action == swap {

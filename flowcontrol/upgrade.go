@@ -102,7 +102,11 @@ func (u *upgrade) each(ctx context.Context, what string, do func(config.Trap, *b
 }
 
 func (u *upgrade) rollCall(ctx context.Context) error {
-	return u.each(ctx, "hold", func(_ config.Trap, g *bus.Group) error { return g.RollCall(ctx) })
+	err := u.each(ctx, "hold", func(_ config.Trap, g *bus.Group) error { return g.RollCall(ctx) })
+	if yield, ok := errors.AsType[*database.Yield](err); ok {
+		yield.Unfelt = true
+	}
+	return err
 }
 
 // begin does all that comes before the database's locks. Unless the swap follows, undo must.

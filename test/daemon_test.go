@@ -163,7 +163,7 @@ func TestDaemonTakesOverFromOneKilledInMidCopy(t *testing.T) {
 		kill(first)
 		nodes[0].stop()
 		gate.act(step{Gate: "open"})
-		if now := s.awaitQueue("gated", "done"); now.RowsCopied != 20_000 || !strings.Contains(second.Stderr(), "swapped") {
+		if now := s.awaitQueue("gated", "done"); now.RowsCopied != 20_000 || second.AwaitLog(s.Context(), "swapped") != nil {
 			s.Errorf("status is %+v", now)
 		}
 		s.stopWriters()

@@ -30,7 +30,7 @@ func newSite(s *shop, customers int) *site {
 		for _, p := range front.Processes {
 			if said := p.Stdout() + p.Stderr(); strings.Contains(said, storefront.Password) || strings.Contains(said, clusterToken) {
 				s.Errorf("a secret is in the logs:\n%s", said)
-			} else if s.Failed() && strings.Contains(said, `"ready"`) {
+			} else if s.Failed() && strings.Contains(said, `"message":"ready"`) {
 				s.Log(said)
 			}
 		}

@@ -129,7 +129,7 @@ func TestUnknownOutcomeSendsTrafficToNeitherVersion(t *testing.T) {
 		kill(s.Proxies[0].Process)
 		s.must(s.StartProxy(s.Context(), s.Proxies[0]))
 		s.serves("503 Service Unavailable", s.Proxies[0])
-		s.says(s.Proxies[0].Stderr(), "outcome is unknown")
+		s.must(s.Proxies[0].AwaitLog(s.Context(), "outcome is unknown"))
 		s.on(blocker, "COMMIT")
 		s.serve()
 		s.awaitQueue("cities", "done")

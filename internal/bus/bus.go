@@ -38,6 +38,9 @@ func unreachable(err error) error {
 	if err == nil {
 		return nil
 	}
+	if errors.Is(err, nats.ErrReconnectBufExceeded) { // there is no such buffer
+		err = errors.New("the connection is down")
+	}
 	return &Unreachable{err}
 }
 

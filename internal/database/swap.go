@@ -77,6 +77,8 @@ type Attempt struct {
 type Yield struct {
 	Reason   string
 	Blockers []string // sessions that were in the way
+	// Unfelt means that nothing was paused, so the next attempt may follow soon.
+	Unfelt bool
 }
 
 func (y *Yield) Error() string {
