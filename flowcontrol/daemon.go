@@ -1,6 +1,7 @@
 package flowcontrol
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -152,8 +153,10 @@ func (d *Daemon) enqueue(ctx context.Context, job bus.Job, insist bool) (state b
 	queued := false
 	err = d.queue.Update(ctx, job.Name, func(known *bus.Job) error {
 		same, stopped := known.Fingerprint == job.Fingerprint && known.Database == job.Database, known.State == bus.Failed || known.State == bus.Aborted
+		// A file that has lost its hook has another fingerprint, and is no correction.
+		ended := (known.State == bus.Aborted || known.State == bus.Done) && bytes.Equal(known.Text, job.Text)
 		switch state = known.State; {
-		case same && (!insist || !stopped):
+		case same && (!insist || !stopped), ended && !insist:
 			return bus.ErrUnchanged
 		case same, known.State == "", known.State == bus.Aborted, known.State != bus.Done && !known.Started:
 		default:

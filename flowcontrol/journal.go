@@ -31,6 +31,8 @@ type state struct {
 	// Failure is why it was aborted, or why it can only be.
 	Failure string `json:"failure,omitempty"`
 	Stage   stage  `json:"stage,omitempty"`
+	// InPlace lists the groups whose application the upgrade hook replaces at its address.
+	InPlace []string `json:"in_place,omitempty"`
 	// Stopped is the error with which the last runner ended.
 	Stopped string `json:"stopped,omitempty"`
 	// Audited means that the log was read up to the swap.

@@ -17,6 +17,8 @@ type Options struct {
 	Budget time.Duration
 	// StayAborted keeps a migration that has been aborted from starting again.
 	StayAborted bool
+	// Resume is the command that goes on after a stop, if that is not refit run.
+	Resume string
 	// OnPhase, if set, is told of each phase. It must not block.
 	OnPhase func(Phase)
 }
@@ -110,7 +112,7 @@ func (r *runner) run(ctx context.Context) error {
 		err = context.Cause(ctx)
 	}
 	_ = r.write(ctx, func(r *record) { r.Stopped = err.Error() }) // the connection may be what has failed
-	return fmt.Errorf("%w\nstopped while %s; refit run resumes, and refit abort gives up", err, r.current().phase)
+	return fmt.Errorf("%w\nstopped while %s; %s resumes, and refit abort gives up", err, r.current().phase, cmp.Or(r.options.Resume, "refit run"))
 }
 
 // givesUp reports whether an error calls for an abort.

@@ -78,6 +78,10 @@ func (u *upgrade) reach(ctx context.Context, s stage) error {
 	return u.write(ctx, func(r *record) { r.Stage = s })
 }
 
+func (u *upgrade) inPlace(t config.Trap) bool {
+	return slices.Contains(u.current().InPlace, t.Group.Value)
+}
+
 // patience bounds begin.
 func (u *upgrade) patience(budget time.Duration) (total time.Duration) {
 	for _, trap := range u.Traps {
@@ -114,12 +118,21 @@ func (u *upgrade) begin(ctx context.Context, budget time.Duration, catchUp func(
 	if !u.wanted() {
 		return nil
 	}
-	if err := u.reach(ctx, holding); err != nil {
+	var inPlace []string
+	for i, t := range u.Traps {
+		if u.Hook.Value != "" && (t.Upstream == "" || u.groups[i].Serves(t.Upstream)) {
+			inPlace = append(inPlace, t.Group.Value)
+		}
+	}
+	if err := u.write(ctx, func(r *record) { r.Stage, r.InPlace = holding, inPlace }); err != nil {
 		return err
 	}
 	u.began = time.Now()
 	err := u.each(ctx, "hold", func(t config.Trap, g *bus.Group) error {
-		return g.Hold(ctx, u.id(), time.Time{}, cmp.Or(t.Drain, budget))
+		if err := g.Hold(ctx, u.id(), time.Time{}, cmp.Or(t.Drain, budget)); err != nil || !u.inPlace(t) {
+			return err
+		}
+		return g.Doubt(ctx) // once the hook runs, either version may be at the address
 	})
 	if err == nil && u.Hook.Value != "" {
 		if err = u.reach(ctx, upgrading); err == nil {
@@ -171,8 +184,10 @@ func (u *upgrade) undo(ctx context.Context) error {
 	if err := u.connect(); err != nil {
 		return err
 	}
-	for _, g := range u.groups { // so that a lease which runs out during the rollback frees the traffic
-		_ = g.Resolve(context.WithoutCancel(ctx), bus.Outcome{Owner: u.id(), KeepHolding: true})
+	for i, g := range u.groups { // so that a lease which runs out during the rollback frees the traffic
+		if !u.inPlace(u.Traps[i]) {
+			_ = g.Resolve(context.WithoutCancel(ctx), bus.Outcome{Owner: u.id(), KeepHolding: true})
+		}
 	}
 	var rollback error
 	if reached == upgrading {
@@ -181,7 +196,7 @@ func (u *upgrade) undo(ctx context.Context) error {
 	}
 	for i, g := range slices.Backward(u.groups) {
 		outcome := bus.Outcome{Owner: u.id()}
-		if reached == upgrading && u.Traps[i].Upstream == "" { // it was upgraded in place
+		if reached == upgrading && u.inPlace(u.Traps[i]) {
 			outcome.Generation = rand.Text()
 		}
 		if err := u.insist(ctx, g, outcome); err != nil {

@@ -90,7 +90,7 @@ func (d *Daemon) take(ctx context.Context, job bus.Job) error {
 		return err
 	}
 	d.record(job.Name, "started", "")
-	_, err = m.Run(running, Options{Copiers: DefaultCopiers, StayAborted: resumed, OnPhase: func(p Phase) {
+	_, err = m.Run(running, Options{Copiers: DefaultCopiers, StayAborted: resumed, Resume: "refit resume", OnPhase: func(p Phase) {
 		if p.Active() {
 			d.record(job.Name, string(p), "")
 		}

@@ -158,21 +158,27 @@ func (f *follower) lapse(ctx context.Context) {
 	}
 }
 
-// release opens the gate, once an upstream that has changed is healthy.
+// release opens the gate, once an upstream that has changed is healthy. One that
+// has not may have been restarted during the hold, and must accept a connection.
 func (f *follower) release(ctx context.Context) {
 	settings := f.settings.Load()
 	next, _ := newUpstream(cmp.Or(f.order.Upstream, settings.Upstream), f.order.Generation) // obey has tried it
 	f.stopChecking()
-	if f.upstream == nil || (f.upstream.address == next.address && f.upstream.generation == next.generation) {
+	unchanged := f.upstream != nil && f.upstream.address == next.address && f.upstream.generation == next.generation
+	if f.upstream == nil || (unchanged && f.gate.view().upstream != nil) {
 		f.open(next)
 		return
+	}
+	path := settings.HealthPath
+	if unchanged {
+		path = ""
 	}
 	f.gate.hold()
 	ctx, f.checking = context.WithCancel(ctx)
 	healthy := f.healthy
 	go func() {
 		for tries, pause := 1, 5*time.Millisecond; ctx.Err() == nil; tries, pause = tries+1, min(pause*2, 50*time.Millisecond) {
-			err := next.healthy(ctx, settings.HealthPath)
+			err := next.healthy(ctx, path)
 			if err == nil {
 				select {
 				case healthy <- next:

@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/refit-db/refit/internal/bus"
+	"github.com/refit-db/refit/test/rig"
 )
 
 // witness is an upstream that notes each whole request, and the most that it has had at once.
@@ -198,4 +199,22 @@ func TestMalformedMessagesChangeNothing(t *testing.T) {
 	}
 	s.eventually(func() bool { return s.group.Resolve(t.Context(), bus.Outcome{}) == nil })
 	s.expect(held, http.StatusOK, "")
+}
+
+func TestReleaseWaitsForAnUpstreamThatIsRestarting(t *testing.T) {
+	port, err := rig.FreePort()
+	address := fmt.Sprint("127.0.0.1:", port)
+	s := newStand(t, "http://"+address, "")
+	s.must(err)
+	s.hold()
+	held := s.start("GET /", "", "")
+	s.waiting(1)
+	s.release("")
+	if err := s.group.AwaitOpen(s.Context(), 200*time.Millisecond); err == nil {
+		t.Error("the proxy serves, though nothing listens")
+	}
+	server := &http.Server{Addr: address, Handler: http.NotFoundHandler(), ReadHeaderTimeout: patience}
+	defer server.Close()
+	go func() { _ = server.ListenAndServe() }()
+	s.expect(held, http.StatusNotFound, "")
 }

@@ -66,7 +66,12 @@ func (all *sessions) rebuild(ctx context.Context, s *session, to *upstream, sett
 	if s.generation = to.generation; s.age == nil {
 		return s.current, nil
 	}
-	if s.steps = steps; issued != nil {
+	switch s.steps = steps; {
+	case issued == nil:
+	case all.byCookie[issued.Value] != nil && all.byCookie[issued.Value] != s:
+		// The old version gave that value to another client, so this one must keep its own.
+		s.issued, s.current = "", issued.Value
+	default:
 		s.issued = issued.Raw
 		all.rename(s, issued.Value, true)
 	}

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 )
 
@@ -132,4 +133,28 @@ func TestRecordsExpireWithoutTraffic(t *testing.T) {
 	})
 	s.upgrade()
 	s.expect(s.start("GET /", cookie, ""), http.StatusUnauthorized, "")
+}
+
+func TestCookieThatBothVersionsIssueMixesNoSessions(t *testing.T) {
+	counting := func() string {
+		var users sync.Map
+		var last atomic.Int64
+		return serve(t, func(w http.ResponseWriter, r *http.Request) {
+			if name, _ := io.ReadAll(r.Body); len(name) > 0 {
+				id := fmt.Sprint("sid=", last.Add(1))
+				users.Store(id, string(name))
+				w.Header().Set("Set-Cookie", id)
+			}
+			name, _ := users.Load(r.Header.Get("Cookie"))
+			fmt.Fprint(w, name)
+		})
+	}
+	s := newStand(t, counting(), recording+"}")
+	first, second := s.post("", "/login first"), s.post("", "/login second")
+	s.hold()
+	s.release(counting())
+	for range 2 {
+		s.expect(s.start("GET /", second, ""), http.StatusOK, "second")
+		s.expect(s.start("GET /", first, ""), http.StatusOK, "first")
+	}
 }

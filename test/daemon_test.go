@@ -232,3 +232,19 @@ func TestDaemonSpeaksToSystemd(t *testing.T) {
 		s.ends(daemon, 0)
 	})
 }
+
+func TestReloadLeavesAnAbortedMigrationAborted(t *testing.T) {
+	onOne(t, func(shop *shop) {
+		s := newSite(shop, 10)
+		s.must(s.Hook("upgrade", "false"))
+		s.must(s.Write("migrations/1.yaml", addColumnTo("shop", "a", "cutover: {upgrade: upgrade}")))
+		s.open(0)
+		s.says(s.awaitQueue("1", "failed").Failure, "refit resume resumes")
+		s.cli(0, "abort", "1")
+		s.must(os.Remove(s.Path("hooks/upgrade")))
+		s.must(s.Write("migrations/2.yaml", addColumnTo("shop", "b", "")))
+		s.daemon.Signal(syscall.SIGHUP)
+		s.awaitQueue("2", "done")
+		s.awaitQueue("1", "aborted")
+	})
+}

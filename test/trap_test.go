@@ -242,3 +242,21 @@ func (s *site) addFront(upstream string) string {
 	s.must(p.AwaitLog(s.Context(), `"serving"`))
 	return fmt.Sprint("http://127.0.0.1:", port)
 }
+
+// The hook may have put either version at the address.
+func TestDaemonKilledDuringAnUpgradeInPlaceSendsTrafficToNeitherVersion(t *testing.T) {
+	onOne(t, func(shop *shop) {
+		s := newSite(shop, 100)
+		s.open(1)
+		s.stalling("upgrade")
+		s.submit("note", addColumnTo("shop", "note", fmt.Sprintf("cutover: {upgrade: upgrade, trap: {group: shop, upstream: %q}}", s.V1.URL)))
+		s.awaitHook("upgrade")
+		s.says(s.cli(2, "trap", "release", "shop"), "a migration is holding shop")
+		kill(s.daemon)
+		s.serves("503 Service Unavailable", s.Proxies[0])
+		s.letGo("upgrade")
+		s.serve()
+		s.awaitQueue("note", "done")
+		s.serves("1", s.Proxies[0])
+	})
+}

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -85,6 +86,7 @@ func releaseCommand() *cobra.Command {
 	}
 	upstream := command.Flags().String("upstream", "", "the application's new address; sessions are rebuilt there")
 	replay := command.Flags().Bool("replay", false, "rebuild sessions though the address is the same")
+	force := command.Flags().Bool("force", false, "end even the hold of a migration that is running")
 	return groupVerb(command, func(ctx context.Context, g *bus.Group, args []string, _ string) error {
 		order, proxies, err := g.Survey(ctx)
 		switch {
@@ -92,6 +94,8 @@ func releaseCommand() *cobra.Command {
 			return err
 		case len(proxies) == 0 && order.Revision == "":
 			return refusal(fmt.Errorf("the group %s has no proxy; check its name", args[0]))
+		case order.Owner != byHand && !*force && slices.ContainsFunc(proxies, func(p bus.Report) bool { return p.State == bus.Held || p.State == bus.Draining }):
+			return refusal(fmt.Errorf("a migration is holding %s, and will release it; see refit status, or add --force", args[0]))
 		case order.Doubt && *upstream == "":
 			return refusal(errors.New("a migration was swapping, and its outcome is unknown; resume it, or check refit status and give the right --upstream"))
 		}

@@ -167,6 +167,13 @@ func (g *Group) RollCall(ctx context.Context) error {
 	return g.objections(present, func(r Report) bool { return r.State == Open })
 }
 
+// Serves reports whether a proxy has named an upstream in its last report.
+func (g *Group) Serves(upstream string) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return slices.ContainsFunc(slices.Collect(maps.Values(g.reports)), func(r Report) bool { return r.Upstream == upstream })
+}
+
 // Forget takes a proxy off the list. If it is alive, it joins again.
 func (g *Group) Forget(ctx context.Context, proxy string) error {
 	members, err := g.members.read(ctx)
