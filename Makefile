@@ -7,7 +7,7 @@ GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # The binary is static, and the tests share its cache.
 export CGO_ENABLED = 0
 
-.PHONY: build install package test-package demo test soak bench lint clean
+.PHONY: build install package test-package demo test test-matrix soak bench lint clean
 
 build:
 	go build $(BUILDFLAGS) -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
@@ -32,6 +32,16 @@ test:
 test-package: package
 	@scripts/install-servers
 	go test -count=1 -tags packages -run TestPackages ./test -args -version=$(VERSION)
+
+# MATRIX is a pattern for the tests, and RELEASES the servers, each run by itself.
+MATRIX ?= TestScenarios|TestDrawnValues|TestTLS
+RELEASES ?= postgres-14 postgres postgres-18 mariadb mysql-5.7
+test-matrix:
+	@scripts/install-servers postgres mariadb mysql-libraries
+	@scripts/install-releases $(RELEASES)
+	@failed=; for release in $(RELEASES); do \
+		echo "$$release"; REFIT_TEST_RELEASES=$$release go test -count=1 -timeout 20m -run '$(MATRIX)' ./test || failed=1; \
+	done; [ -z "$$failed" ]
 
 soak:
 	@scripts/install-servers

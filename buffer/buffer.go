@@ -19,11 +19,12 @@ import (
 
 // Buffer is the Temp Tables of one migration, its checkpoint and its markers.
 type Buffer struct {
-	server *database.Server
-	swap   database.Swap
-	tables []Table
-	turn   *semaphore.Weighted
-	marks  *marks
+	server   *database.Server
+	swap     database.Swap
+	tables   []Table
+	cascades []*cascade
+	turn     *semaphore.Weighted
+	marks    *marks
 
 	since    time.Time
 	captured atomic.Int64 // since then
@@ -34,7 +35,13 @@ type Buffer struct {
 func New(server *database.Server, swap database.Swap, inner []database.Table, epoch int64) *Buffer {
 	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch), since: time.Now()}
 	for n, source := range append(database.Map(swap.Sources, func(s database.Source) database.Table { return s.Table }), inner...) {
+		if n < len(swap.Sources) && swap.Sources[n].Watched { // it gets no entry, and may have no key
+			source.Columns, source.Key = []database.Column{server.SQL.Own("id", database.OwnInteger)}, []string{"id"}
+		}
 		b.tables = append(b.tables, Table{sql: server.SQL, source: source, name: swap.Workspace.Name("temp" + strconv.Itoa(n))})
+	}
+	for n, spec := range swap.Cascades {
+		b.cascades = append(b.cascades, b.newCascade(n, spec))
 	}
 	return b
 }
@@ -60,9 +67,15 @@ func (b *Buffer) Create(ctx context.Context) error {
 		database.Layout{Name: Followed(b.swap).Marker, Key: []string{"id"}, Columns: []database.Column{id, sql.Own("n", database.OwnInteger)}},
 		database.Layout{Name: b.swap.Workspace.Name("checkpoint"), Key: []string{"id"},
 			Columns: []database.Column{id, sql.Own("log_position", database.OwnText), sql.Own("captured", database.OwnInteger)}})
-	return b.server.Pool.Exec(ctx, append(database.Map(layouts, sql.Create),
+	err := b.server.Pool.Exec(ctx, append(database.Map(layouts, sql.Create),
 		"INSERT INTO "+b.marker()+" VALUES (1, 0)",
 		"INSERT INTO "+b.checkpoint()+" VALUES (1, '', 0)")...)
+	for _, c := range b.cascades {
+		if err == nil {
+			err = c.index(ctx, b.server.Builder)
+		}
+	}
+	return err
 }
 
 // StartAt sets the first checkpoint.

@@ -58,9 +58,13 @@ func (m *images) put(key string, row database.Row, operation string) (bytes int)
 	entry := slices.Concat(row, database.Row{{String: operation, Valid: true}, {String: string(Pending), Valid: true}, {}})
 	m.index[key], m.rows = len(m.rows), append(m.rows, entry)
 
-	const perValue, perEntry = 24, 80
-	bytes = perEntry + len(key)
-	for _, value := range entry {
+	return len(key) + weigh(entry)
+}
+
+func weigh(row database.Row) int {
+	const perValue, perRow = 24, 80
+	bytes := perRow
+	for _, value := range row {
 		bytes += perValue + len(value.String)
 	}
 	return bytes

@@ -45,6 +45,7 @@ func (b *Buffer) Follow(ctx context.Context, log capture.Log, lost func(error)) 
 type intake struct {
 	*Buffer
 	held      []*images // by source
+	waves     []*wave   // which come before what is held
 	bytes     int
 	changes   int64            // since the last commit
 	position  capture.Position // the last at which reading can resume
@@ -73,10 +74,13 @@ func (in *intake) read(ctx context.Context, log capture.Log) error {
 
 func (in *intake) Change(ctx context.Context, change capture.Change) error {
 	in.changes++
-	if in.bytes += in.held[change.Source].add(change); in.bytes < heldBytes {
+	if !in.swap.Sources[change.Source].Watched {
+		in.bytes += in.held[change.Source].add(change)
+	}
+	if in.bytes += in.ripple(change); in.bytes < heldBytes {
 		return nil
 	}
-	return in.write(ctx)
+	return in.write(ctx, true)
 }
 
 func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Position, error) {
@@ -88,7 +92,7 @@ func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Po
 	if (commit.Marker == 0 || behind) && in.conn == nil {
 		return "", nil
 	}
-	if err := in.write(ctx); err != nil {
+	if err := in.write(ctx, false); err != nil {
 		return "", err
 	}
 	if err := in.advance(ctx, in.conn.Session, in.position, in.changes); err != nil {
@@ -105,16 +109,26 @@ func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Po
 	return in.position, nil
 }
 
-// write moves the images in memory into the open transaction.
-func (in *intake) write(ctx context.Context) error {
+// write moves the images in memory into the open transaction, in which more may follow.
+func (in *intake) write(ctx context.Context, more bool) error {
 	if in.conn == nil {
-		if err := in.begin(ctx); err != nil {
+		if err := in.begin(ctx, more || len(in.waves) > 0); err != nil {
 			return err
 		}
 	}
-	in.bytes = 0
-	for n, held := range in.held {
-		if rows := held.take(); len(rows) > 0 {
+	for _, w := range in.waves {
+		if err := in.writeWave(ctx, w); err != nil {
+			return fmt.Errorf("follow a cascade: %w", err)
+		}
+	}
+	in.bytes, in.waves = 0, nil
+	return in.store(ctx, database.Map(in.held, (*images).take))
+}
+
+// store writes entries, which are listed by source.
+func (in *intake) store(ctx context.Context, entries [][]database.Row) error {
+	for n, rows := range entries {
+		if len(rows) > 0 {
 			if err := in.server.SQL.Upsert(ctx, in.conn.Session, in.tables[n].layout(), rows); err != nil {
 				return fmt.Errorf("store changes of %s: %w", in.tables[n].source.Name, err)
 			}
@@ -123,13 +137,20 @@ func (in *intake) write(ctx context.Context) error {
 	return nil
 }
 
-func (in *intake) begin(ctx context.Context) (err error) {
+func (in *intake) begin(ctx context.Context, cascading bool) (err error) {
 	if err := in.turn.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	if in.conn, err = in.server.Intake.Conn(ctx); err != nil {
 		in.turn.Release(1)
 		return err
+	}
+	for _, c := range in.cascades {
+		if cascading {
+			if err := in.conn.Exec(ctx, append(c.sql.Scratch(c.moves), c.sql.Scratch(c.hits)...)...); err != nil {
+				return err
+			}
+		}
 	}
 	return in.conn.Begin(ctx)
 }

@@ -84,6 +84,9 @@ func (t Table) Delete(rows string) string { return t.enter(rows, opDelete, true)
 // Offer is Put that leaves an entry alone if there is one, since that is newer.
 func (t Table) Offer(rows string) string { return t.enter(rows, opPut, false) }
 
+// OfferDelete is the same for Delete.
+func (t Table) OfferDelete(rows string) string { return t.enter(rows, opDelete, false) }
+
 func (t Table) enter(rows, operation string, replace bool) string {
 	values := database.List(t.source.Columns, func(c database.Column) string {
 		if operation == opDelete && !slices.Contains(t.source.Key, c.Name) {

@@ -22,6 +22,8 @@ type Change struct {
 	Old database.Row
 	// New is whole, and nil for a delete.
 	New database.Row
+	// Unchecked means that the session had foreign keys off, so nothing cascaded from it.
+	Unchecked bool
 }
 
 // Commit ends a transaction.

@@ -172,6 +172,15 @@ func (b *binlog) syncerConfig(ctx context.Context, flavor string) (replication.B
 	if err != nil {
 		return replication.BinlogSyncerConfig{}, err
 	}
+	if config.AllowFallbackToPlaintext { // the library has no such mode, so the log goes as the queries do
+		cipher, err := b.server.Pool.Row(ctx, "SHOW SESSION STATUS LIKE 'Ssl_cipher'")
+		if err != nil {
+			return replication.BinlogSyncerConfig{}, err
+		}
+		if cipher.Text(1) == "" {
+			config.TLS = nil
+		}
+	}
 	return replication.BinlogSyncerConfig{
 		ServerID: 1<<31 | rand.Uint32(),
 		Flavor:   flavor, Host: config.Addr, User: config.User, Password: config.Passwd, TLSConfig: config.TLS,

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	gomysql "github.com/go-mysql-org/go-mysql/mysql"
 	"github.com/go-mysql-org/go-mysql/replication"
 
 	"github.com/refit-db/refit/internal/database"
@@ -47,6 +48,11 @@ func (b *binlogStream) decode(event *replication.RowsEvent, data []byte) error {
 	}
 	if name := nameOf(event.Table); name != b.tables.Marker && b.source(name) < 0 {
 		return nil
+	}
+	for i, kind := range event.Table.ColumnType { // both are stored alike, and the library's text of a document is not exact
+		if kind == gomysql.MYSQL_TYPE_JSON {
+			event.Table.ColumnType[i] = gomysql.MYSQL_TYPE_BLOB
+		}
 	}
 	return event.DecodeData(offset, data)
 }
@@ -119,7 +125,7 @@ func (b *binlogStream) rows(ctx context.Context, event *replication.RowsEvent) e
 	}
 	rows, err := readImages(b.tables.Sources[n].Table, event)
 	for err == nil && len(rows) > 0 {
-		change := Change{Source: n}
+		change := Change{Source: n, Unchecked: event.Flags&replication.NO_FOREIGN_KEY_CHECKS_F != 0}
 		switch event.Type() {
 		case replication.EnumRowsEventTypeInsert:
 			change.New, rows = rows[0], rows[1:]
@@ -149,6 +155,8 @@ func (b *binlogStream) statement(ctx context.Context, schema, query string) erro
 		return nil
 	case tokens.Starts("ALTER", "TABLE") && strings.HasPrefix(tokens.At(4).Value, b.tables.Workspace.Prefix):
 		return nil // a shadow may get a foreign key to a source that stays
+	case tokens.Starts("CREATE") && strings.HasPrefix(tokens.At(tokens.Index("TRIGGER")+3).Value, b.tables.Workspace.Prefix):
+		return nil // and a trigger that names one
 	}
 	for _, source := range b.tables.Sources {
 		if err := screen(tokens, schema, source.Name); err != nil {

@@ -13,16 +13,16 @@ import (
 
 // readImages turns an event's rows into the texts that Dialect.Upsert takes.
 func readImages(source database.Table, event *replication.RowsEvent) ([]database.Row, error) {
-	if int(event.ColumnCount) != len(source.Columns) {
-		return nil, broken("the log has %d columns for %s, and the migration began with %d", event.ColumnCount, source.Name, len(source.Columns))
+	if int(event.ColumnCount) != len(source.Columns)+source.Unnamed {
+		return nil, broken("the log has %d columns for %s, and the migration began with %d", event.ColumnCount, source.Name, len(source.Columns)+source.Unnamed)
 	}
 	if slices.ContainsFunc(event.SkippedColumns, func(skipped []int) bool { return len(skipped) > 0 }) {
 		return nil, broken("a change of %s was logged in part; every session needs binlog_row_image = FULL", source.Name)
 	}
 	rows := make([]database.Row, len(event.Rows))
 	for i, image := range event.Rows {
-		rows[i] = make(database.Row, len(image))
-		for j, value := range image {
+		rows[i] = make(database.Row, len(source.Columns))
+		for j, value := range image[:len(source.Columns)] {
 			if value == nil {
 				continue
 			}
@@ -54,6 +54,9 @@ func valueText(c database.Column, value any) (text string, ok bool) {
 	case float64:
 		return strconv.FormatFloat(v, 'e', -1, 64), true
 	case []byte:
+		if c.Family == "json" {
+			return documentText(v)
+		}
 		return string(v), true
 	case string:
 		if missing := mysql.FixedBytes(c) - len(v); missing > 0 {

@@ -92,6 +92,9 @@ func (p *pgoutput) next(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if pglogrepl.MessageType(data.WALData[0]) == pglogrepl.MessageTypeStreamAbort { // version 18 sends it unasked, of changes that it never sent
+			return nil
+		}
 		decoded, err := pglogrepl.Parse(data.WALData)
 		if err != nil {
 			return fmt.Errorf("decode the log at %s: %w", data.WALStart, err)
@@ -138,9 +141,11 @@ func (p *pgoutput) learn(m *pglogrepl.RelationMessage) error {
 		p.relations[m.RelationID] = relation{source: -1, width: 2, columns: []int{0, 1}}
 		return nil
 	}
-	n := slices.IndexFunc(p.tables.Sources, func(s database.Source) bool { return s.ID == m.RelationID })
+	n := slices.IndexFunc(p.tables.Sources, func(s database.Source) bool {
+		return s.ID == m.RelationID || slices.ContainsFunc(s.Partitions, func(p database.Partition) bool { return p.ID == m.RelationID })
+	})
 	if n < 0 {
-		return broken("the log has changes of %s.%s, which is not a table that the migration began with", m.Namespace, m.RelationName)
+		return broken("the log has changes of %s.%s, which is not a table or partition that the migration began with", m.Namespace, m.RelationName)
 	}
 	source := p.tables.Sources[n]
 	r := relation{source: n, width: len(source.Columns)}

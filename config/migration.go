@@ -34,6 +34,7 @@ type Migration struct {
 	Database Text   `json:"-"` // holds a password
 
 	Steps          []Step  `json:"steps"`
+	AlwaysCopy     bool    `json:"always_copy,omitempty"`
 	AbortOnBadRows bool    `json:"abort_on_bad_rows,omitempty"`
 	Cutover        Cutover `json:"cutover"`
 }
@@ -109,7 +110,7 @@ func (r *reader) migration(root *yaml.Node) (*Migration, error) {
 		"name":     func(n *yaml.Node) { m.Name = r.text(n, "name").Value },
 		"database": func(n *yaml.Node) { m.Database = r.database(n) },
 		"steps":    func(n *yaml.Node) { m.Steps = r.steps(n) },
-		"method":   func(n *yaml.Node) { r.choice(n, "method", []string{"auto", "copy"}) },
+		"method":   func(n *yaml.Node) { m.AlwaysCopy = r.choice(n, "method", []string{"auto", "copy"}) == "copy" },
 		"capture":  func(n *yaml.Node) { r.choice(n, "capture", []string{"log"}, "triggers") },
 		"on_bad_rows": func(n *yaml.Node) {
 			m.AbortOnBadRows = r.choice(n, "on_bad_rows", []string{"wait", "abort"}) == "abort"

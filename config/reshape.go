@@ -1,6 +1,10 @@
 package config
 
-import "gopkg.in/yaml.v3"
+import (
+	"strings"
+
+	"gopkg.in/yaml.v3"
+)
 
 // Reshape changes one table. Its parts apply in the order of the fields.
 type Reshape struct {
@@ -12,8 +16,11 @@ type Reshape struct {
 	PrimaryKey  []Text  `json:"primary_key,omitempty"`
 	AddIndexes  []Index `json:"add_indexes,omitempty"`
 	DropIndexes []Text  `json:"drop_indexes,omitempty"`
-	Set         []Pair  `json:"set,omitempty"`
-	Where       Text    `json:"where,omitzero"`
+	// PartitionBy is NONE for a table that is not to be partitioned.
+	PartitionBy Text   `json:"partition_by,omitzero"`
+	Partitions  []Pair `json:"partitions,omitempty"`
+	Set         []Pair `json:"set,omitempty"`
+	Where       Text   `json:"where,omitzero"`
 }
 
 // Index is an entry of add_indexes. The server names an index that has no name.
@@ -33,6 +40,8 @@ func (r *reader) reshape(n *yaml.Node) *Reshape {
 		"alter":        func(n *yaml.Node) { s.Alter = r.texts(n, "alter") },
 		"primary_key":  func(n *yaml.Node) { s.PrimaryKey = r.columns(n, "primary_key") },
 		"drop_indexes": func(n *yaml.Node) { s.DropIndexes = r.texts(n, "drop_indexes") },
+		"partition_by": func(n *yaml.Node) { s.PartitionBy = r.text(n, "partition_by") },
+		"partitions":   func(n *yaml.Node) { s.Partitions = r.pairs(n, "partitions") },
 		"set":          func(n *yaml.Node) { s.Set = r.pairs(n, "set") },
 		"where":        func(n *yaml.Node) { s.Where = r.text(n, "where") },
 		"add_indexes": func(n *yaml.Node) {
@@ -43,6 +52,9 @@ func (r *reader) reshape(n *yaml.Node) *Reshape {
 	}
 	r.reserve(keys, "undo")
 	r.mapping(n, "reshape", keys, "table")
+	if by := s.PartitionBy.Value; len(s.Partitions) > 0 && (by == "" || strings.EqualFold(by, "none")) {
+		r.fail(n, "partitions needs a method; add one such as partition_by: RANGE (created)")
+	}
 	return &s
 }
 

@@ -40,7 +40,7 @@ func (p pipeline) memory(v Value) database.Layout {
 	value := v.Type.As(valueColumn)
 	value.Numbered = v.Type.Numbered
 	return database.Layout{
-		Name: v.Once.Table, Key: p.keys(),
+		Name: v.Once.Table, Key: p.keys(), Secured: p.source.Secured,
 		Columns: append(numbered("k", p.source.KeyColumns()), value, p.sql.Own(digestColumn, database.OwnLabel)),
 	}
 }

@@ -57,7 +57,7 @@ func (r *reshape) mapped() bool { return len(r.Holds) == 0 }
 func (r *reshape) Tables() []database.Layout {
 	layouts := database.Map(r.volatile(), r.memory)
 	if r.mapped() {
-		layout := database.Layout{Name: r.keyMap, Key: r.keys(), Columns: append(numbered("k", r.source.KeyColumns()), numbered("n", r.output.KeyColumns())...)}
+		layout := database.Layout{Name: r.keyMap, Key: r.keys(), Secured: r.source.Secured, Columns: append(numbered("k", r.source.KeyColumns()), numbered("n", r.output.KeyColumns())...)}
 		if r.Repeats {
 			layout.Key = database.Names(layout.Columns)
 		}

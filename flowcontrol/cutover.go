@@ -11,28 +11,31 @@ import (
 	"github.com/refit-db/refit/internal/database"
 )
 
-// cutOver makes one attempt at the swap, and returns nil only if it happened.
 func (s *steering) cutOver(ctx context.Context) error {
-	if err := s.upgrade.rollCall(ctx); err != nil {
+	drain, wait := s.converter.Drainer(ctx)
+	defer wait()
+	return s.attempt(ctx, database.Attempt{Pool: s.guarded.Pool, Drain: drain, CatchUp: s.closeIn}, s.converter.CatchUp)
+}
+
+// attempt tries the swap once, with the upgrade around it, and returns nil only
+// if it happened. keepUp runs for as long as the upgrade hook does.
+func (r *runner) attempt(ctx context.Context, a database.Attempt, keepUp func(context.Context) error) error {
+	if err := r.upgrade.rollCall(ctx); err != nil {
 		return err
 	}
-	budget := s.options.Budget
-	drain, wait := s.converter.Drainer(ctx)
-	paused, err := s.server.Swapper.Swap(ctx, s.swap, database.Attempt{
-		Pool: s.guarded.Pool, Budget: budget, Drain: drain, Patience: s.upgrade.patience(budget),
-		CatchUp: func(ctx context.Context) error {
-			if err := s.closeIn(ctx); err != nil {
-				return err
-			}
-			return s.upgrade.begin(ctx, budget, s.converter.CatchUp)
-		},
-	})
-	defer wait()
+	budget, swap, closeIn := r.options.Budget, r.current().Plan.Swap, a.CatchUp
+	a.Budget, a.Patience, a.CatchUp = budget, r.upgrade.patience(budget), func(ctx context.Context) error {
+		if err := closeIn(ctx); err != nil {
+			return err
+		}
+		return r.upgrade.begin(ctx, budget, keepUp)
+	}
+	paused, err := r.server.SwapperOf(swap).Swap(ctx, swap, a)
 	_, yielded := errors.AsType[*database.Yield](err)
 	if err != nil && !yielded {
 		settling, cancel := database.Afterwards(ctx)
 		defer cancel()
-		swapped, unsettled := s.server.Swapper.Settle(settling, s.swap)
+		swapped, unsettled := r.server.SwapperOf(swap).Settle(settling, swap)
 		if unsettled != nil {
 			return fmt.Errorf("%w\nwhether the swap happened is unknown (%w); refit run finds out", err, unsettled)
 		}
@@ -41,20 +44,20 @@ func (s *steering) cutOver(ctx context.Context) error {
 		}
 	}
 	if err != nil {
-		undone := s.upgrade.undo(ctx)
+		undone := r.upgrade.undo(ctx)
 		switch {
 		case !yielded:
-			return errors.Join(err, undone, s.enter(ctx, Ready, ""))
+			return errors.Join(err, undone, r.enter(ctx, Ready, ""))
 		case undone != nil:
 			return fmt.Errorf("%v, and then: %w", err, undone) //nolint:errorlint // it is no longer one to try again
 		}
 		return err
 	}
-	s.log.Info().Dur("paused", paused).Msg("swapped")
-	if err := s.upgrade.complete(ctx); err != nil {
+	r.log.Info().Dur("paused", paused).Msg("swapped")
+	if err := r.upgrade.complete(ctx); err != nil {
 		return err
 	}
-	return s.write(ctx, func(r *record) { r.waiting, r.Totals.PauseSeconds = "", paused.Seconds() })
+	return r.write(ctx, func(r *record) { r.waiting, r.Totals.PauseSeconds = "", paused.Seconds() })
 }
 
 // closeIn catches up for as long as that pays, and applies the rule to the
@@ -95,11 +98,14 @@ func (r *runner) finish(ctx context.Context) error {
 	swap := r.current().Plan.Swap
 	var broken []string
 	err := r.persist(ctx, r.options.Budget, func() (err error) {
-		broken, err = r.server.Swapper.Finish(ctx, swap, r.options.Budget)
+		broken, err = r.server.SwapperOf(swap).Finish(ctx, swap, r.options.Budget)
 		return err
 	})
 	if err != nil {
 		return err
+	}
+	if swap.InPlace != nil {
+		return r.finishInPlace(ctx)
 	}
 	if !r.current().Audited {
 		err := r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error { return p.audit(ctx) })

@@ -55,6 +55,7 @@ type situation struct {
 	losing  bool
 
 	copied, verified bool
+	unmended         bool
 	paused, allowed  bool
 	abortOnBad       bool
 
@@ -71,6 +72,7 @@ const (
 	redo     // as fast as it can
 	keepUp   // a redo, then a rest
 	retryBad // as keepUp, with the bad rows too
+	mend
 	verify
 	swap
 )
@@ -84,12 +86,16 @@ type decision struct {
 // decide is the phase machine between preparing and the swap.
 func decide(s situation) decision {
 	switch {
-	case s.bad > 0 && s.abortOnBad:
+	case s.bad > 0 && s.abortOnBad && (!s.unmended || !s.copied):
 		return decision{giveUp, Blocked, ""}
 	case s.paused:
 		return decision{idle, s.phase, waitPaused}
 	case !s.copied:
 		return decision{copyRows, Copying, ""}
+	case s.unmended && s.backlog.Fits(s.budget) && s.now.Before(s.notBefore):
+		return decision{keepUp, CatchingUp, s.obstacle}
+	case s.unmended && s.backlog.Fits(s.budget):
+		return decision{mend, CatchingUp, s.obstacle}
 	case s.bad > 0:
 		return decision{retryBad, Blocked, waitBadRows}
 	case !s.backlog.Fits(s.budget) && s.losing:

@@ -28,6 +28,8 @@ type state struct {
 	Plan        mapconvert.Plan `json:"plan"`
 	// Copied means that the redo may have begun.
 	Copied bool `json:"copied,omitempty"`
+	// Mended means that the copies from which cascades are derived have been right once.
+	Mended bool `json:"mended,omitempty"`
 	// Failure is why it was aborted, or why it can only be.
 	Failure string `json:"failure,omitempty"`
 	Stage   stage  `json:"stage,omitempty"`

@@ -126,6 +126,9 @@ func tablesOf(plan mapconvert.Plan) map[database.Name]bool {
 	for _, shadow := range plan.Swap.Shadows {
 		names[shadow.Final] = true
 	}
+	for _, name := range plan.Swap.Bystanders {
+		names[name] = true
+	}
 	return names
 }
 

@@ -51,10 +51,13 @@ func (r *runner) prepare(ctx context.Context) error {
 	if err := r.write(ctx, func(r *record) { r.Plan = plan }); err != nil {
 		return err
 	}
-	temp := buffer.New(r.server, plan.Swap, plan.Graph.Queued(), 0)
 	if err := (desk{r.server, plan.Swap.Workspace}).create(ctx); err != nil {
 		return err
 	}
+	if plan.Swap.InPlace != nil {
+		return r.enter(ctx, Copying, "")
+	}
+	temp := buffer.New(r.server, plan.Swap, plan.Graph.Queued(), 0)
 	if err := temp.Create(ctx); err != nil {
 		return fmt.Errorf("create the Temp Tables: %w", err)
 	}

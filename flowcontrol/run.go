@@ -132,11 +132,15 @@ func (r *runner) reachSwap(ctx context.Context) error {
 	if err := r.fence(ctx); err != nil {
 		return err
 	}
-	if swapped, err := r.server.Swapper.Settle(ctx, r.current().Plan.Swap); swapped || err != nil {
+	swap := r.current().Plan.Swap
+	if swapped, err := r.server.SwapperOf(swap).Settle(ctx, swap); swapped || err != nil {
 		return err
 	}
 	if err := r.upgrade.undo(ctx); err != nil { // of an attempt that died
 		return err
+	}
+	if swap.InPlace != nil {
+		return r.alterInPlace(ctx)
 	}
 	return r.withPipeline(ctx, func(ctx context.Context, p *pipeline) error {
 		if err := p.steer(ctx); err != nil {

@@ -16,10 +16,18 @@ const listedBadRows = 1000
 // BadRow is an entry of Status.BadRows.
 type BadRow = mapconvert.BadRow
 
+// The methods.
+const (
+	MethodCopy    = "copy"
+	MethodInPlace = "in_place"
+)
+
 // Status is a migration's progress. Its JSON form is part of refit's interface.
 type Status struct {
-	Name            string `json:"name"`
-	Phase           Phase  `json:"phase"`
+	Name  string `json:"name"`
+	Phase Phase  `json:"phase"`
+	// Method is copy or in_place, once it has begun.
+	Method          string `json:"method,omitempty"`
 	RowsCopied      int64  `json:"rows_copied"`
 	RowsTotal       int64  `json:"rows_total"`
 	ChangesCaptured int64  `json:"changes_captured"`
@@ -66,6 +74,11 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		Paused: r.paused && r.phase.Active(), KeepingUp: r.waiting != waitLosing,
 		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds, HoldSeconds: t.HoldSeconds,
 	}
+	if r.Plan.Swap.InPlace != nil {
+		s.Method = MethodInPlace
+	} else if r.phase != New {
+		s.Method = MethodCopy
+	}
 	if r.Copied {
 		s.RowsTotal = s.RowsCopied
 	}
@@ -85,7 +98,7 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 
 // progress reads the workspace. Where that is not there, it returns what the journal has kept.
 func (m *Migration) progress(ctx context.Context, r record) (t totals, pending int64, err error) {
-	if t = r.Totals; !r.phase.Active() || r.phase == Preparing {
+	if t = r.Totals; !r.phase.Active() || r.phase == Preparing || r.Plan.Swap.InPlace != nil {
 		return t, 0, nil
 	}
 	temp := buffer.New(m.server, r.Plan.Swap, r.Plan.Graph.Queued(), 0)

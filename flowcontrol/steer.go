@@ -22,6 +22,7 @@ type steering struct {
 	trend  trend
 	marked bool // capture has passed the end of the copy
 
+	mending      *mapconvert.Verification
 	verification *mapconvert.Verification
 	began        time.Time // the verification
 	beganAllowed bool
@@ -29,9 +30,22 @@ type steering struct {
 
 	orphansAt time.Time // when to look for them again
 
-	failures  int // of attempts to lock, in a row
+	setback
+}
+
+// setback is what the last attempts to lock have left.
+type setback struct {
+	failures  int // in a row
 	notBefore time.Time
 	obstacle  string
+}
+
+func (s *setback) postpone(yield *database.Yield, r *runner) {
+	rest := max(backOff(r.options.Budget, s.failures), 2*r.upgrade.paused)
+	if yield.Unfelt {
+		rest = time.Second
+	}
+	*s, r.upgrade.paused = setback{s.failures + 1, time.Now().Add(rest), yield.Error()}, 0
 }
 
 // steer does what decide says, until the swap has happened.
@@ -48,12 +62,7 @@ func (p *pipeline) steer(ctx context.Context) error {
 		}
 		err = s.do(ctx, next.action, now)
 		if yield, ok := errors.AsType[*database.Yield](err); ok {
-			rest := max(backOff(s.options.Budget, s.failures), 2*s.upgrade.paused)
-			if yield.Unfelt {
-				rest = time.Second
-			}
-			s.notBefore, s.obstacle, s.upgrade.paused = time.Now().Add(rest), yield.Error(), 0
-			s.failures++
+			s.postpone(yield, s.runner)
 		} else if err != nil || next.action == swap {
 			return err
 		}
@@ -70,7 +79,7 @@ func (s *steering) look(ctx context.Context) (situation, error) {
 	return situation{
 		phase: r.phase, backlog: backlog, budget: s.options.Budget, bad: bad + int64(len(*s.orphans.Load())),
 		losing: s.trend.observe(now, backlog, s.options.Budget),
-		copied: r.Copied, paused: r.paused, allowed: allowed, abortOnBad: s.file.AbortOnBadRows,
+		copied: r.Copied, unmended: len(s.swap.Cascades) > 0 && !r.Mended, paused: r.paused, allowed: allowed, abortOnBad: s.file.AbortOnBadRows,
 		// Only a recent verification, begun after the cutover was allowed, is good for a swap.
 		verified: !s.trustedUntil.IsZero() && (!allowed || (s.beganAllowed && now.Before(s.trustedUntil))),
 		now:      now, notBefore: s.notBefore, obstacle: s.obstacle,
@@ -91,6 +100,8 @@ func (s *steering) do(ctx context.Context, a action, now situation) error {
 		return s.redo(ctx, rest)
 	case retryBad:
 		return s.retryBad(ctx)
+	case mend:
+		return s.mend(ctx)
 	case verify:
 		return s.verify(ctx, now.allowed)
 	default:
@@ -149,6 +160,20 @@ func (s *steering) findOrphans(ctx context.Context) error {
 	}
 	s.orphansAt = time.Now().Add(max(500*time.Millisecond, 3*time.Since(start)))
 	return nil
+}
+
+func (s *steering) mend(ctx context.Context) error {
+	if s.mending == nil {
+		s.mending = s.converter.Mend(s.options.Budget, s.options.Copiers)
+	}
+	if err := s.redo(ctx, 0); err != nil {
+		return err
+	}
+	finished, err := s.mending.Step(ctx)
+	if err != nil || !finished {
+		return err
+	}
+	return s.write(ctx, func(r *record) { r.Mended = true })
 }
 
 func (s *steering) verify(ctx context.Context, allowed bool) error {

@@ -1,6 +1,7 @@
 package flowcontrol
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,7 +18,7 @@ func (o *owner) abort(ctx context.Context, u *upgrade, cause error) error {
 		return err
 	}
 	r := o.current()
-	swapped, err := o.server.Swapper.Settle(ctx, r.Plan.Swap)
+	swapped, err := o.server.SwapperOf(r.Plan.Swap).Settle(ctx, r.Plan.Swap)
 	if err != nil {
 		return err
 	}
@@ -64,6 +65,11 @@ func (o *owner) dismantle(ctx context.Context, budget time.Duration) error {
 	swap := o.current().Plan.Swap
 	if err := o.detach(ctx); err != nil {
 		return err
+	}
+	for _, index := range cmp.Or(swap.InPlace, &database.InPlace{}).Indexes {
+		if err := o.persist(ctx, budget, func() error { return o.server.Alterer.Drop(ctx, index, budget) }); err != nil {
+			return err
+		}
 	}
 	if err := o.server.Builder.Discard(ctx, swap.Workspace); err != nil {
 		return err

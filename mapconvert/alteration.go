@@ -8,6 +8,7 @@ import (
 
 	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
 // alteration is the DDL of a reshape, checked against the table that it gets.
@@ -43,6 +44,9 @@ func (c *compiler) readAlteration(input database.Table, step *config.Reshape) (a
 	}
 	for _, text := range step.Alter {
 		problems = append(problems, c.readClauses(&a, text))
+	}
+	if step.PartitionBy.Value != "" {
+		problems = append(problems, c.readPartitioning(&a, step))
 	}
 	a.PrimaryKey = config.Values(step.PrimaryKey)
 	a.Computed = database.Map(step.Set, func(p config.Pair) string { return p.Key.Value })
@@ -90,10 +94,28 @@ func (c *compiler) readClauses(a *alteration, text config.Text) error {
 	return errors.Join(problems...)
 }
 
+func (c *compiler) readPartitioning(a *alteration, step *config.Reshape) error {
+	var problems []error
+	read := func(text config.Text) sqltext.Tokens {
+		tokens, err := c.SQL.Syntax().Fragment(text.Value)
+		if err != nil {
+			problems = append(problems, text.Errorf("cannot read this: %w", err))
+		}
+		return tokens
+	}
+	if a.Partitioning = new(database.Partitioning); !strings.EqualFold(step.PartitionBy.Value, "none") {
+		a.Partitioning.By = read(step.PartitionBy)
+	}
+	for _, part := range step.Partitions {
+		a.Partitioning.Names, a.Partitioning.Bounds = append(a.Partitioning.Names, part.Key.Value), append(a.Partitioning.Bounds, read(part.Value))
+	}
+	return errors.Join(problems...)
+}
+
 // blame places an error of the server at the clause that caused it.
 func (a alteration) blame(step *config.Reshape, err error) error {
 	if clause, ok := errors.AsType[*database.ClauseError](err); ok {
 		return a.places[clause.Clause].Errorf("the server refuses %q: %w", a.Clauses[clause.Clause].String(), err)
 	}
-	return step.Table.Errorf("the server refuses this reshape: %w; check its rename, drop, primary_key and indexes", err)
+	return step.Table.Errorf("the server refuses this reshape: %w; check its rename, drop, primary_key, indexes and partitions", err)
 }

@@ -45,7 +45,7 @@ func (c *compiler) divide(ctx context.Context, s *step) error {
 			stage.Guards = []engine.Guard{{SQL: sum + " = 0", Reason: "the row fits no part of " + names}, {SQL: sum + " > 1", Reason: "the row fits more than one part of " + names}}
 		}
 		part.strands, part.draft, part.derived = marked.then(intact, stage), in.draft, true
-		part.descend(in, intact, true, false)
+		part.descend(in, intact, rights{counts: true})
 		if i != heir {
 			part.draft, err = in.draft.Fork(ctx, part.name.Table, nil)
 		}
@@ -85,7 +85,7 @@ func (c *compiler) union(ctx context.Context, s *step) error {
 			}
 		}
 		out.strands = append(out.strands, in.then(intact, stage)...)
-		if out.descend(in, intact, true, true); i > 0 {
+		if out.descend(in, intact, rights{counts: true, parent: true}); i > 0 {
 			problems = append(problems, c.share(ctx, out, in))
 		}
 	}

@@ -3,6 +3,7 @@ package mapconvert
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/refit-db/refit/internal/database"
@@ -16,14 +17,14 @@ func (c *compiler) results() []*relation {
 // finish makes shadows of what the steps have left.
 func (c *compiler) finish(ctx context.Context) {
 	for _, r := range c.results() {
-		if r.broken || r.keyless() {
+		if r.broken || (r.keyless() && !c.inPlace()) {
 			continue
 		}
 		if err := c.shadow(ctx, r); err != nil {
 			c.problems = append(c.problems, err)
 		}
 	}
-	c.vetViews()
+	c.carry(ctx)
 	shadows := c.plan.Swap.Shadows
 	for _, shadow := range shadows {
 		for i, key := range shadow.ForeignKeys {
@@ -36,15 +37,20 @@ func (c *compiler) finish(ctx context.Context) {
 }
 
 func (c *compiler) shadow(ctx context.Context, r *relation) error {
-	p, err := c.place(r)
-	if err != nil {
-		return err
+	p := placement{Finishing: database.Finishing{Final: r.name}}
+	if !c.inPlace() {
+		var err error
+		if p, err = c.place(r); err != nil {
+			return err
+		}
 	}
 	var problems []error
 	p.Repoint = func(key database.ForeignKey) database.ForeignKey {
 		key.Unproven = !key.NotValid && !c.vouched(r, key)
-		key, err := c.repoint(r, key)
-		problems = append(problems, err)
+		key, err := c.repoint(r.shape.Named(key.Columns), key)
+		if err != nil {
+			problems = append(problems, fmt.Errorf("%w; change both tables alike, or drop the key under alter, in a reshape of %s", err, r.name))
+		}
 		return key
 	}
 	shadow, warnings, err := r.draft.Finish(ctx, p.Finishing)
@@ -65,6 +71,9 @@ func (c *compiler) shadow(ctx context.Context, r *relation) error {
 		}
 	}
 	c.plan.Swap.Shadows, c.plan.Warnings = append(c.plan.Swap.Shadows, shadow), append(c.plan.Warnings, warnings...)
+	if c.inPlace() {
+		return nil
+	}
 	if len(shadow.Key) == 0 {
 		c.warn(r.at, "%s will have no primary key, since none of its keys is always there; a surrogate gives it one", r.name)
 	}
@@ -104,7 +113,11 @@ func (c *compiler) fates(shadow database.Shadow) []string {
 		if before = append(before, objects(s.Table)...); n == 0 && origin.Lineage != nil {
 			fates = database.Map(s.Carried, func(object string) string { return "kept: " + object })
 		}
-		fates = append(fates, database.Map(s.Found, c.fate)...)
+		for _, f := range c.decided {
+			if heir := c.heirOf(s); f.Source == s.Name && (heir == nil || heir.name == shadow.Final) {
+				fates = append(fates, f.Outcome+": "+f.What)
+			}
+		}
 		for _, column := range shadow.Columns {
 			if old, _ := s.Column(origin.Lineage[column.Name]); column.Counts() && old.Counts() {
 				fates = append(fates, "kept: the counter of "+s.Name.Table+"."+old.Name+", which goes on from its position")
@@ -123,5 +136,5 @@ func (c *compiler) fates(shadow database.Shadow) []string {
 			fates = append(fates, "added: "+object)
 		}
 	}
-	return slices.DeleteFunc(append(fates, dropped...), func(fate string) bool { return fate == "" })
+	return append(fates, dropped...)
 }

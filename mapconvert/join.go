@@ -53,8 +53,8 @@ func (c *compiler) join(ctx context.Context, s *step) error {
 	}
 	j.connect()
 	j.out.derived, j.out.joined = true, true
-	j.out.descend(j.left.relation, j.left.lineage(), j.step.Surrogate.Value == "", !j.left.kept)
-	j.out.descend(j.right.relation, j.right.lineage(), false, !j.right.kept)
+	j.out.descend(j.left.relation, j.left.lineage(), rights{counts: j.step.Surrogate.Value == "", parent: !j.left.kept, whole: !j.left.kept && j.step.LeftOnly && j.right.unique})
+	j.out.descend(j.right.relation, j.right.lineage(), rights{parent: !j.right.kept})
 	quantity := map[bool]string{true: "one", false: "many"}
 	c.plan.Notes = append(c.plan.Notes, fmt.Sprintf("%s to %s is %s-to-%s, by their keys", j.left.name, j.right.name, quantity[j.left.unique], quantity[j.right.unique]))
 	return nil

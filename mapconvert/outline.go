@@ -44,7 +44,9 @@ func (c *compiler) outline(ctx context.Context, given config.Step) *step {
 		if err != nil {
 			c.problems, r = append(c.problems, err), &relation{name: c.readName(name.Value)[0], broken: true}
 		}
-		s.in = append(s.in, r)
+		if s.in = append(s.in, r); s.Reshape == nil && r.shape.Secured {
+			c.problems = append(c.problems, name.Errorf("%s has row security, and this step would put its rows where its policies do not reach; turn that off for the migration", r.name))
+		}
 	}
 	for _, name := range keep {
 		i := slices.IndexFunc(s.in, func(r *relation) bool { return c.means(name.Value, r) })
@@ -58,7 +60,7 @@ func (c *compiler) outline(ctx context.Context, given config.Step) *step {
 	s.live = slices.Clone(c.live)
 	c.live = slices.DeleteFunc(c.live, func(r *relation) bool { return slices.Contains(s.in, r) && !slices.Contains(s.kept, r) })
 	for _, name := range out {
-		r := &relation{name: s.in[0].name, at: cmp.Or(name, in[0])}
+		r := &relation{name: s.in[0].name, at: cmp.Or(name, in[0]), shape: database.Table{Secured: s.in[0].shape.Secured}}
 		if name.Value != "" {
 			into := c.readName(name.Value)[0]
 			r.name = database.Name{Schema: cmp.Or(into.Schema, r.name.Schema), Table: into.Table}
@@ -125,7 +127,7 @@ func (c *compiler) relationOf(ctx context.Context, table config.Text) (*relation
 	}
 	known = append(known, database.Map(c.live, func(r *relation) string { return r.name.Table })...)
 	return nil, table.Errorf("table %q does not exist%s", table.Value,
-		cmp.Or(config.Suggest(readings[0].Table, known), "; check its name, and the database in the URL"))
+		cmp.Or(config.Suggest(readings[0].Table, known), "; check its name, and the database in the URL. A temporary table is out of refit's reach"))
 }
 
 // source is a live table that a step names.
@@ -155,14 +157,22 @@ func (c *compiler) newSource(ctx context.Context, at config.Text, name database.
 	for _, refusal := range survey.Refusals {
 		c.problems = append(c.problems, locate(at, refusal))
 	}
-	if len(survey.Key) == 0 {
-		c.problems = append(c.problems, at.Errorf("%s has no usable key; add a primary key, or a unique index over whole NOT NULL columns that is not deferrable", name))
-	}
+	c.vetCopy(at, survey)
 	survey.Rows = c.countRows(ctx, survey)
 	r := &relation{name: name, at: at, untouched: true, shape: survey.Table, strands: []strand{readerOf(survey.Table, survey.Columns)}}
-	r.ancestors = []ancestor{{name: name, columns: same(survey.Columns), counts: true, parent: true}}
+	r.ancestors = []ancestor{{name: name, columns: same(survey.Columns), rights: allRights}}
 	c.sources, c.live = append(c.sources, &source{survey, r}), append(c.live, r)
 	return r, nil
+}
+
+// vetCopy notes what keeps a table from being copied.
+func (c *compiler) vetCopy(at config.Text, survey database.Survey) {
+	for _, refusal := range survey.Uncopied {
+		c.uncopied = append(c.uncopied, locate(at, refusal))
+	}
+	if len(survey.Key) == 0 {
+		c.uncopied = append(c.uncopied, at.Errorf("%s has no usable key; add a primary key, or a unique index over whole NOT NULL columns that is not deferrable", survey.Name))
+	}
 }
 
 // countRows replaces the estimate for a small table, where it is least reliable.

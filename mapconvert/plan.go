@@ -18,6 +18,8 @@ import (
 type Plan struct {
 	Swap  database.Swap `json:"swap"`
 	Graph engine.Graph  `json:"graph"`
+	// Reason says why the method is that of Swap.
+	Reason string `json:"reason"`
 	// Rows and Bytes estimate the size of the sources.
 	Rows  int64 `json:"rows"`
 	Bytes int64 `json:"bytes"`
@@ -45,41 +47,48 @@ type compiler struct {
 	rehearsal database.Rehearsal
 	plan      Plan
 	problems  []error
-	serial    int // numbers the tables and columns that it names
+	uncopied  []error // those that count only if the tables are copied
+	serial    int     // numbers the tables and columns that it names
 
 	sources    []*source
 	live       []*relation
 	bound      []binding // by operator
 	statements []database.Statement
 	snapshots  []database.Name // of relations that foreign keys refer to
+	decided    []database.Fate
+	// followed is those of the ancestries that have a copy, each after its parents.
+	ancestries, followed []*ancestry
 }
 
 func compile(ctx context.Context, server *database.Server, m *config.Migration, id string, keep bool) (plan Plan, err error) {
 	c := &compiler{Server: server}
-	if c.problems, err = server.Catalog.Unmet(ctx); err != nil {
+	if c.uncopied, err = server.Catalog.Unmet(ctx); err != nil {
 		return Plan{}, err
 	}
 	steps := database.Map(m.Steps, func(s config.Step) *step { return c.outline(ctx, s) })
 	c.readStatements(m.Cutover.SQL)
-	c.vetDependents()
-	if len(c.sources) == 0 {
-		return Plan{}, errors.Join(c.problems...)
+	c.provideFor()
+	if c.findCascades(ctx); len(c.sources) == 0 {
+		return Plan{}, errors.Join(slices.Concat(c.uncopied, c.problems)...)
 	}
-	names := append(database.Map(c.sources, func(s *source) database.Name { return s.Name }), database.Map(c.live, func(r *relation) database.Name { return r.name })...)
+	names := slices.Concat(c.plan.Swap.Bystanders, database.Map(c.sources, func(s *source) database.Name { return s.Name }),
+		database.Map(c.live, func(r *relation) database.Name { return r.name }), database.Map(c.ancestries, func(a *ancestry) database.Name { return a.Name }))
 	c.plan.Swap.Workspace = server.Builder.Workspace(id, names)
 	if c.rehearsal, err = server.Builder.Rehearse(ctx, c.plan.Swap.Workspace); err != nil {
 		c.consequence(err)
-		return Plan{}, errors.Join(c.problems...)
+		return Plan{}, errors.Join(slices.Concat(c.uncopied, c.problems)...)
 	}
 	defer func() { err = errors.Join(err, c.rehearsal.Close(ctx)) }()
 
 	c.draftSources(ctx)
+	c.connectCascades()
 	for _, s := range steps {
 		c.follow(ctx, s)
 	}
+	c.chooseMethod(ctx, m)
 	c.finish(ctx)
 	c.vetStatements(ctx, m.Cutover.SQL)
-	if len(c.problems) == 0 {
+	if len(c.problems) == 0 && !c.inPlace() {
 		c.placeParts()
 		c.dryRun(ctx)
 	}
@@ -94,7 +103,7 @@ func compile(ctx context.Context, server *database.Server, m *config.Migration, 
 
 // consequence notes an error unless a known problem, such as a missing right, may be its cause.
 func (c *compiler) consequence(err error) {
-	if len(c.problems) == 0 {
+	if len(c.problems)+len(c.uncopied) == 0 {
 		c.problems = append(c.problems, err)
 	}
 }

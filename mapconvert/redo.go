@@ -79,10 +79,14 @@ func (c *Converter) settle(ctx context.Context, feeds []*feed) error {
 // the shadows are complete. When its own context ends it returns at once, and
 // the batch in hand goes on: cancelling that would cost a connection and more time.
 func (c *Converter) Drainer(ctx context.Context) (drain func(context.Context) error, wait func()) {
+	return detached(ctx, c.drain)
+}
+
+func detached(ctx context.Context, work func(context.Context) error) (run func(context.Context) error, wait func()) {
 	var running sync.WaitGroup
 	return func(limited context.Context) error {
 		done := make(chan error, 1)
-		running.Go(func() { done <- c.drain(ctx) })
+		running.Go(func() { done <- work(ctx) })
 		select {
 		case err := <-done:
 			return err

@@ -22,8 +22,9 @@ type relation struct {
 	shape     database.Table
 	strands   []strand
 	ancestors []ancestor
-	derived   bool // a step other than a reshape has made it
-	joined    bool // so it may have no key
+	computed  []string // the columns that a step has set
+	derived   bool     // a step other than a reshape has made it
+	joined    bool     // so it may have no key
 }
 
 // strand is an operator in the making. Steps add stages to it for as long as
@@ -46,9 +47,17 @@ type strand struct {
 type ancestor struct {
 	name    database.Name
 	columns lineage
-	counts  bool // its counters go on
-	parent  bool // the foreign keys that refer to it may follow
+	rights
 }
+
+// rights is what a relation inherits from an ancestor besides its columns.
+type rights struct {
+	counts bool // its counters go on
+	parent bool // the foreign keys that refer to it may follow
+	whole  bool // the relation has one row for each of its rows, and no others
+}
+
+var allRights = rights{counts: true, parent: true, whole: true}
 
 // lineage gives an earlier name for some columns.
 type lineage map[string]string
@@ -114,10 +123,10 @@ func (r *relation) then(intact lineage, stages ...engine.Stage) []strand {
 }
 
 // descend makes r an heir of another relation's columns.
-func (r *relation) descend(from *relation, columns lineage, counts, parent bool) {
+func (r *relation) descend(from *relation, columns lineage, with rights) {
 	r.derived, r.joined = r.derived || from.derived, r.joined || from.joined
 	for _, a := range from.ancestors {
-		r.ancestors = append(r.ancestors, ancestor{a.name, a.columns.through(columns), a.counts && counts, a.parent && parent})
+		r.ancestors = append(r.ancestors, ancestor{a.name, a.columns.through(columns), rights{a.counts && with.counts, a.parent && with.parent, a.whole && with.whole}})
 	}
 }
 

@@ -21,6 +21,7 @@ type reshaping struct {
 	ddl     alteration
 	altered database.Altered
 	set     map[string]config.Text
+	empty   bool // its sources have no rows yet
 }
 
 // reshape applies a step to a draft, and adds the stages that do the same to rows.
@@ -47,6 +48,10 @@ func (c *compiler) reshape(ctx context.Context, s *step) (err error) {
 	if err := r.matchColumns(); err != nil {
 		return err
 	}
+	if err := r.vetCounters(in); err != nil {
+		return err
+	}
+	r.empty = r.rowsOf(in) == 0
 	stages, generated, err := r.stages(ctx)
 	if err != nil {
 		return err
@@ -63,7 +68,8 @@ func (c *compiler) reshape(ctx context.Context, s *step) (err error) {
 	for i := range out.strands {
 		out.strands[i].generated = generated
 	}
-	out.descend(in, kept, true, true)
+	out.descend(in, kept, allRights)
+	out.computed = slices.Concat(in.computed, slices.Collect(maps.Keys(r.set)))
 	return nil
 }
 
@@ -100,6 +106,33 @@ func (r *reshaping) matchColumns() error {
 		}
 	}
 	return errors.Join(problems...)
+}
+
+// rowsOf estimates the rows of a relation's sources.
+func (c *compiler) rowsOf(r *relation) (rows int64) {
+	for _, a := range r.ancestors {
+		if s := c.sourceNamed(a.name); s != nil {
+			rows += s.Rows
+		}
+	}
+	return rows
+}
+
+// vetCounters refuses a new column whose counter cannot number the rows that are there.
+func (r *reshaping) vetCounters(in *relation) error {
+	columns := r.altered.Table.Columns
+	for _, column := range columns {
+		if _, kept := r.ddl.inputs[column.Name]; kept {
+			continue
+		}
+		if i := slices.IndexFunc(columns, func(c database.Column) bool { return c.Identity && c.Name != column.Name }); column.Identity && i >= 0 {
+			return r.step.Table.Errorf("%q would be a second identity column, beside %q; give it a sequence and a DEFAULT instead", column.Name, columns[i].Name)
+		}
+		if rows := r.rowsOf(in); column.Room > 0 && column.Room < rows && !r.computes(column) && r.step.Where.Value == "" && !in.derived {
+			return r.step.Table.Errorf("the counter of %q would be exhausted: its maximum leaves %d values for %d rows; give it a wider type or more room", column.Name, column.Room, rows)
+		}
+	}
+	return nil
 }
 
 // computes reports whether a column's value comes from an expression.
@@ -171,7 +204,7 @@ func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine
 		value := engine.Value{SQL: "NULL", Type: column.As(column.Name), Once: r.once(nil)}
 		value.Type.Numbered = true
 		return value, nil
-	case column.Default == "" && column.NotNull:
+	case column.Default == "" && column.NotNull && !r.empty:
 		return engine.Value{}, r.step.Table.Errorf("the new column %q is NOT NULL and has no value; give it a DEFAULT, or an expression under set", column.Name)
 	}
 	expr, _ := r.SQL.Syntax().Lex(cmp.Or(column.Default, "NULL"))

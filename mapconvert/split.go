@@ -28,8 +28,8 @@ func (c *compiler) split(ctx context.Context, s *step) error {
 		return err
 	}
 	p.remaining.derived, p.extracted.derived = true, true
-	p.remaining.descend(p.in, same(without(p.in.shape.Columns, p.leaving...)), true, true)
-	p.extracted.descend(p.in, same(p.values()), false, true)
+	p.remaining.descend(p.in, same(without(p.in.shape.Columns, p.leaving...)), allRights)
+	p.extracted.descend(p.in, same(p.values()), rights{parent: true})
 	if err := p.defineExtracted(ctx); err != nil {
 		return p.step.Into.Errorf("the server refuses the new table: %w; reshape %s first", err, p.in.name)
 	}

@@ -67,7 +67,7 @@ func newStand(t testing.TB, server *rig.Server, setup []string, steps string) st
 	s.sql(setup...)
 
 	url, path := server.URL("", db.Name), filepath.Join(t.TempDir(), "m.yaml")
-	s.must(os.WriteFile(path, []byte("database: "+url+"\nsteps:\n"+db.Spell(steps)), 0o600))
+	s.must(os.WriteFile(path, []byte("database: "+url+"\nmethod: copy\nsteps:\n"+db.Spell(steps)), 0o600))
 	file, err := config.Load(path)
 	s.must(err)
 	connected, err := dial.Open(ctx, url)

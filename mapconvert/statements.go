@@ -35,12 +35,12 @@ func (c *compiler) vetStatements(ctx context.Context, texts []config.Text) {
 	})
 	testable := len(texts) > 0 && len(c.problems) == 0 && c.rehearsal.Try(ctx, "WITH "+tables[0]+" SELECT 1") == nil
 	for i, s := range c.statements {
-		if len(s.Tokens) == 0 {
+		if len(s.Tokens) == 0 || c.plan.Swap.SQL[i] == "" {
 			continue
 		}
 		err := c.rehearsal.Vet(ctx, texts[i].Value)
 		switch {
-		case err == nil && testable && s.Kind == "VIEW" && s.Defines() && !s.Has("RECURSIVE"):
+		case err == nil && testable && s.Kind == "VIEW" && s.Defines() && !s.Has("RECURSIVE", "MATERIALIZED"):
 			tables = append(tables, c.asTable(s))
 			if err = c.readsRetired(s); err == nil {
 				err = c.rehearsal.Try(ctx, "WITH "+strings.Join(tables, ", ")+" SELECT 1 FROM "+c.SQL.Ident(s.Object.Table)+" LIMIT 0")

@@ -34,6 +34,7 @@ type Verification struct {
 	budget  time.Duration
 	readers int
 	todo    []*pass
+	mending *mending // nil unless it is one
 
 	// Of the first pass in todo:
 	started  bool
@@ -65,8 +66,11 @@ func (v *Verification) Step(ctx context.Context) (finished bool, err error) {
 	case !v.walked:
 		err = v.walk(ctx, p)
 	default:
-		*v = Verification{Converter: v.Converter, budget: v.budget, readers: v.readers, todo: v.todo[1:]}
+		*v = Verification{Converter: v.Converter, budget: v.budget, readers: v.readers, todo: v.todo[1:], mending: v.mending}
 		err = v.countStrays(ctx, p)
+	}
+	if len(v.todo) == 0 && v.mending != nil && v.mending.again {
+		v.todo, v.mending.again = v.mending.passes, false
 	}
 	return len(v.todo) == 0 && err == nil, err
 }
@@ -193,8 +197,11 @@ func (v *Verification) hold(ctx context.Context, p *pass, keys []database.Key) (
 	columns := database.Names(source.Columns)
 	copyAside := sql.Insert(name, columns, fmt.Sprintf("SELECT %s FROM %s WHERE %s",
 		database.List(columns, sql.Ident), sql.Table(p.Input), p.rows.Condition(p.rows.Among(keys))))
-	hold := database.Hold{Table: p.Input, Also: []database.Name{name}, Budget: v.budget, CatchUp: v.CatchUp}
+	hold := database.Hold{Table: p.Input, Also: append(v.engine.Swap.Ancestors(p.Input), name), Budget: v.budget, CatchUp: v.CatchUp}
 	drain, wait := v.Drainer(ctx)
+	if v.mending != nil { // bad rows may be what it is there to mend
+		drain, wait = detached(ctx, func(ctx context.Context) error { return v.settled(ctx, func() error { return nil }) })
+	}
 	defer wait()
 	return name, v.server.Locks.Hold(ctx, hold, func(limited context.Context, s database.Session) error {
 		if err := s.Exec(limited, copyAside); err != nil {
@@ -210,6 +217,9 @@ func (v *Verification) sample(ctx context.Context, p *pass) error {
 	name, err := v.hold(ctx, p, batch)
 	if err != nil {
 		return err
+	}
+	if v.mending != nil {
+		return v.mend(ctx, p, name, batch)
 	}
 	const shown = 5
 	differing, err := v.compare(ctx, p, name, p.rows.Among(batch), shown)

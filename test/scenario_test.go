@@ -20,15 +20,18 @@ import (
 // scenario is a file in scenarios/. docs/testing.md describes its keys.
 type scenario struct {
 	Only      rig.Kind          `yaml:"only"`
+	NotOn     []string          `yaml:"not_on"`
 	Settings  []string          `yaml:"settings"`
 	Fixture   string            `yaml:"fixture"`
 	Setup     []string          `yaml:"setup"`
 	Account   string            `yaml:"account"`
 	Load      rig.Load          `yaml:"load"`
 	Migration string            `yaml:"migration"`
+	Plans     []string          `yaml:"plans"`
 	Refused   []string          `yaml:"refused"`
 	Script    []step            `yaml:"script"`
 	Aborted   bool              `yaml:"aborted"`
+	Blocking  []string          `yaml:"blocking"`
 	Oracle    []string          `yaml:"oracle"`
 	Expect    map[string]string `yaml:"expect"`
 	Rejects   []string          `yaml:"rejects"`
@@ -72,10 +75,10 @@ func TestScenarios(t *testing.T) {
 			c = c.over(base)
 		}
 		for _, server := range servers {
-			if c.Only != "" && c.Only != server.Kind {
+			if (c.Only != "" && c.Only != server.Kind) || slices.Contains(c.NotOn, server.Release) {
 				continue
 			}
-			t.Run(strings.TrimSuffix(filepath.Base(file), ".yaml")+"/"+string(server.Kind), func(t *testing.T) {
+			t.Run(strings.TrimSuffix(filepath.Base(file), ".yaml")+"/"+server.Release, func(t *testing.T) {
 				t.Parallel()
 				if c.Settings != nil {
 					server = ownServer(t, server.Kind, append(c.settingsFor(server), rig.Hasty[server.Kind]...)...)
@@ -122,7 +125,7 @@ func (c scenario) play(s *shop) {
 		}
 		return
 	}
-	if s.refit(0, "plan"); s.leftovers() > 0 {
+	if s.says(s.refit(0, "plan"), c.Plans...); s.leftovers() > 0 {
 		s.Error("plan has left objects behind")
 	}
 	if c.Load.Writes != nil {
@@ -159,6 +162,7 @@ func (c scenario) conclude(s *shop) {
 	if left := s.leftovers(); left > 0 {
 		s.Errorf("%d objects of refit's are left", left)
 	}
+	c.sameSchema(s)
 	s.sql(c.Oracle...)
 	if len(c.Expect) == 0 {
 		s.Fatal("the scenario expects nothing")

@@ -14,7 +14,7 @@ import (
 )
 
 // patience bounds every wait. It is no measure of speed: it only ends a test that hangs.
-const patience = 2 * time.Minute
+const patience = 40 * time.Second // XXX
 
 // shop is a database with its application and its migration file.
 type shop struct {
@@ -83,8 +83,11 @@ func (s *shop) on(conn *sql.Conn, statements ...string) {
 	}
 }
 
-// migration writes the file, which gets its database from the environment.
+// migration writes the file, which gets its database from the environment. It copies unless it names a method.
 func (s *shop) migration(text string) {
+	if !strings.Contains(text, "method:") {
+		text += "\nmethod: copy"
+	}
 	s.must(os.WriteFile(s.file, []byte("database: ${DATABASE_URL}\n"+s.db.Spell(text)), 0o600))
 }
 

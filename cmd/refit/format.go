@@ -54,7 +54,11 @@ func sayDone(s flowcontrol.Status, path string) {
 	if s.HoldSeconds > 0 {
 		pause += "; the upgrade took " + duration(s.HoldSeconds) + " in all"
 	}
-	say("%s is done: %s rows copied, %s changes captured%s.", s.Name, count(s.RowsCopied), count(s.ChangesCaptured), pause)
+	work := count(s.RowsCopied) + " rows copied, " + count(s.ChangesCaptured) + " changes captured"
+	if s.Method == flowcontrol.MethodInPlace {
+		work = "changed in place, with no row copied"
+	}
+	say("%s is done: %s%s.", s.Name, work, pause)
 	sayAftermath(s, path)
 }
 

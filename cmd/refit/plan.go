@@ -2,10 +2,13 @@ package main
 
 import (
 	"context"
+	"slices"
 	"strings"
 
-	"github.com/refit-db/refit/internal/database"
 	"github.com/spf13/cobra"
+
+	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/mapconvert"
 )
 
 func planCommand(screen *screen) *cobra.Command {
@@ -23,9 +26,7 @@ func planCommand(screen *screen) *cobra.Command {
 			when = "after refit cutover"
 		}
 		say("Migration: %s (%s)", m.Name(), plan.Phase)
-		say("Method:    copy to shadow tables, redo changes from the log, verify, swap")
-		say("Rows:      about %s", count(plan.Rows))
-		say("Disk:      about %s more until cleanup, and as much again in the log", size(plan.Bytes))
+		sayMethod(plan.Plan)
 		say("Cutover:   %s, pausing for at most %s", when, plan.Budget)
 		if len(plan.Upgrade) > 0 {
 			say("Upgrade:   %s", strings.Join(plan.Upgrade, "; "))
@@ -34,9 +35,12 @@ func planCommand(screen *screen) *cobra.Command {
 			say("Join:      %s", note)
 		}
 		for _, source := range plan.Swap.Sources {
-			if source.Kept() {
+			if source.Kept() && plan.Swap.InPlace == nil {
 				say("Kept:      %s stays in service, unchanged", source.Name)
 			}
+		}
+		for _, cascade := range plan.Swap.Cascades {
+			say("Cascade:   changes of %s are derived from those of %s", cascade.Child, cascade.Parent)
 		}
 		for n, shadow := range plan.Swap.Shadows {
 			say("\nFrom %s:\n\n  %s\n", database.List(shadow.Origins, func(o database.Origin) string { return o.Source.String() }), strings.ReplaceAll(shadow.DDL, "\n", "\n  "))
@@ -44,12 +48,33 @@ func planCommand(screen *screen) *cobra.Command {
 				say("  %s", fate)
 			}
 		}
-		if len(plan.Swap.SQL) > 0 {
-			say("\nWith the swap:\n\n  %s", strings.ReplaceAll(strings.Join(plan.Swap.SQL, "\n"), "\n", "\n  "))
+		statements := slices.DeleteFunc(plan.Swap.SQL, func(s string) bool { return s == "" })
+		if change := plan.Swap.InPlace; change != nil {
+			sayStatements("Beforehand", database.Map(change.Indexes, func(i database.SpareIndex) string { return i.Build }))
+			statements = slices.Concat(change.Statements, statements)
 		}
+		sayStatements("With the swap", statements)
 		if len(plan.Warnings) > 0 {
 			say("\nWarnings:\n  - %s", strings.Join(plan.Warnings, "\n  - "))
 		}
 		return nil
 	})
+}
+
+func sayMethod(plan mapconvert.Plan) {
+	if plan.Swap.InPlace != nil {
+		say("Method:    in place, with the server's own DDL; no row is touched, and no old table is kept")
+	} else {
+		say("Method:    copy to shadow tables, redo changes from the log, verify, swap")
+	}
+	if say("Reason:    %s", plan.Reason); plan.Swap.InPlace == nil {
+		say("Rows:      about %s", count(plan.Rows))
+		say("Disk:      about %s more until cleanup, and as much again in the log", size(plan.Bytes))
+	}
+}
+
+func sayStatements(when string, statements []string) {
+	if len(statements) > 0 {
+		say("\n%s:\n\n  %s", when, strings.ReplaceAll(strings.Join(statements, "\n"), "\n", "\n  "))
+	}
 }

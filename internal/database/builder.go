@@ -50,6 +50,8 @@ type Rehearsal interface {
 	Retire(ctx context.Context, source Table) (Name, error)
 	// Vet refuses a statement that could not commit with the swap, as far as its text tells.
 	Vet(ctx context.Context, statement string) error
+	// Carry adds to a swap what moves the sources' dependents to their heirs, but for foreign keys.
+	Carry(ctx context.Context, swap *Swap, successions []Succession) ([]Fate, error)
 	// Try runs statements; their failure does not spoil the rehearsal.
 	Try(ctx context.Context, statements ...string) error
 	// Do is Try for work that needs a session.
@@ -74,9 +76,25 @@ type Draft interface {
 	Absorb(ctx context.Context, other Draft) error
 	// Share takes away the grants that another draft lacks, and names their holders.
 	Share(ctx context.Context, other Draft) ([]string, error)
+	// InPlace finds the server's own DDL that does to a source what Alter has done
+	// to the draft. If that would touch rows, the error is a *NeedsCopy.
+	InPlace(ctx context.Context, source Table, final Name) (InPlace, error)
 	// Finish takes off what must wait for the end of the copy or for the swap.
 	// Warnings are for the operator to read.
 	Finish(ctx context.Context, f Finishing) (shadow Shadow, warnings []string, err error)
+}
+
+// NeedsCopy says why a change cannot be made in place.
+type NeedsCopy struct{ Reason string }
+
+func (n *NeedsCopy) Error() string { return n.Reason }
+
+// Partitioning is a new division of a table. With no method it has none.
+type Partitioning struct {
+	By sqltext.Tokens
+	// Names and Bounds have an entry for each partition.
+	Names  []string
+	Bounds []sqltext.Tokens
 }
 
 // Loosening says how a draft's rows differ from those that it was made for.
@@ -111,12 +129,13 @@ type Finishing struct {
 
 // Alteration is the DDL of a step. Names in it are exact.
 type Alteration struct {
-	Rename      map[string]string
-	Drop        []string
-	DropIndexes []string
-	Clauses     []sqltext.Tokens
-	PrimaryKey  []string
-	AddIndexes  []NewIndex
+	Rename       map[string]string
+	Drop         []string
+	DropIndexes  []string
+	Clauses      []sqltext.Tokens
+	PrimaryKey   []string
+	AddIndexes   []NewIndex
+	Partitioning *Partitioning
 	// Computed lists the columns whose old values need no cast to their new type.
 	Computed []string
 	// Parent finds the table, or the draft, that a REFERENCES clause means.

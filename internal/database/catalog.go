@@ -35,30 +35,16 @@ type Survey struct {
 	Carried []string
 	// Refusals names what would not, and missing rights, each with its remedy.
 	Refusals []error
+	// Uncopied is like Refusals, for what stands only in the way of a copy.
+	Uncopied []error
 	Warnings []string
+	// Unlogged lists the foreign keys whose actions change it, and leave nothing in the log.
+	Unlogged []ForeignKey
+	// Neighbours lists the other tables whose writers could hold up its swap.
+	Neighbours []Name
 	// Found lists the objects outside the table that depend on it.
 	Found []Dependent
 }
-
-// Dependent is an object that depends on a table.
-type Dependent struct {
-	What string // for people
-	Kind DependentKind
-	// Name is that of a view or a function, or of the table that has a foreign key.
-	Name Name
-	// Body is set for a view that will read whichever table has the name.
-	Body sqltext.Tokens
-}
-
-// DependentKind tells apart the dependents that a migration can provide for.
-type DependentKind string
-
-// The kinds of dependent. Any other is empty.
-const (
-	DependentView     DependentKind = "view"
-	DependentFunction DependentKind = "function"
-	DependentKey      DependentKind = "key"
-)
 
 // Exists reports whether a name belongs to a table.
 func Exists(ctx context.Context, catalog Catalog, name Name) (bool, error) {

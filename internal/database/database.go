@@ -20,6 +20,15 @@ type Server struct {
 	Builder Builder
 	Locks   Locks
 	Swapper Swapper
+	Alterer Alterer
+}
+
+// SwapperOf picks the way in which a swap is made.
+func (s *Server) SwapperOf(swap Swap) Swapper {
+	if swap.InPlace != nil {
+		return s.Alterer
+	}
+	return s.Swapper
 }
 
 // Close ends all connections.

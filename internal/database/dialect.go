@@ -32,8 +32,10 @@ type Keys interface {
 	KeyLiteral(c Column, text string) string
 	// Display selects a value for people to read.
 	Display(c Column, expr string) string
-	// CompareKeys orders two keys by ">" or "<=" in a way that can use an index.
-	CompareKeys(columns []string, op string, literals []string) string
+	// CompareKeys relates the SQL for some columns to a key by ">", "<=" or "=", in a way that can use an index.
+	CompareKeys(columns []Column, exprs []string, op string, key Key) string
+	// AmongKeys is true if they have one of the keys.
+	AmongKeys(columns []Column, exprs []string, keys []Key) string
 }
 
 // Values converts and compares column values on the server.
@@ -94,6 +96,8 @@ type Statements interface {
 	// looking up a batch in a large table; the second, two batches.
 	JoinByIndex() []string
 	JoinInBulk() []string
+	// AltersInTransaction reports whether DDL can commit together with other statements.
+	AltersInTransaction() bool
 	// Vacuum reclaims deleted rows, on a server that is slow to.
 	Vacuum(table Name) []string
 }

@@ -34,10 +34,10 @@ func (k Keyset) Within(r Range) Filter {
 	return func(columns []string) string {
 		conditions := []string{"TRUE"}
 		if r.After != nil {
-			conditions = append(conditions, k.SQL.CompareKeys(columns, ">", k.literals(r.After)))
+			conditions = append(conditions, k.SQL.CompareKeys(k.Columns, columns, ">", r.After))
 		}
 		if r.Through != nil {
-			conditions = append(conditions, k.SQL.CompareKeys(columns, "<=", k.literals(r.Through)))
+			conditions = append(conditions, k.SQL.CompareKeys(k.Columns, columns, "<=", r.Through))
 		}
 		return strings.Join(conditions[min(1, len(conditions)-1):], " AND ")
 	}
@@ -45,12 +45,15 @@ func (k Keyset) Within(r Range) Filter {
 
 // Among picks the given keys, of which there must be at least one.
 func (k Keyset) Among(keys []Key) Filter {
-	return func(columns []string) string {
-		if len(columns) == 1 {
-			return columns[0] + " IN (" + List(keys, func(key Key) string { return k.literals(key)[0] }) + ")"
-		}
-		return "(" + strings.Join(Map(keys, func(key Key) string { return Equal(columns, k.literals(key)) }), " OR ") + ")"
+	return func(columns []string) string { return k.SQL.AmongKeys(k.Columns, columns, keys) }
+}
+
+// AnyKey spells Keys.AmongKeys, as a list if one column's literals will do.
+func AnyKey(sql Keys, columns []Column, exprs []string, keys []Key, listed bool) string {
+	if listed && len(columns) == 1 {
+		return exprs[0] + " IN (" + List(keys, func(key Key) string { return sql.KeyLiteral(columns[0], key[0]) }) + ")"
 	}
+	return "(" + strings.Join(Map(keys, func(key Key) string { return sql.CompareKeys(columns, exprs, "=", key) }), " OR ") + ")"
 }
 
 // Condition is the WHERE clause for the table's own rows that pass the filter.
@@ -102,14 +105,6 @@ func (k Keyset) pick(ctx context.Context, s Session, r Range, direction string, 
 		return nil, err
 	}
 	return rows[0].Texts(), nil
-}
-
-func (k Keyset) literals(key Key) []string {
-	literals := make([]string, len(key))
-	for i, text := range key {
-		literals[i] = k.SQL.KeyLiteral(k.Columns[i], text)
-	}
-	return literals
 }
 
 // Equal is the condition that two lists of SQL values are equal.

@@ -47,10 +47,41 @@ func (s Statement) Defines() bool {
 	return s.Kind != "" && (s.Starts("CREATE") || (s.Starts("ALTER") && s.Kind == "VIEW" && s.Rest.Index("AS") >= 0))
 }
 
-// Replaces reports whether the statement drops or redefines an object.
-func (s Statement) Replaces(object Name) bool {
-	named := strings.EqualFold(s.Object.Table, object.Table) && (s.Object.Schema == "" || s.Object.Schema == object.Schema)
-	return (s.Defines() && named) || (s.Kind != "" && s.Starts("DROP") && s.Mentions(object.Table))
+// Replaces reports whether the statement drops or redefines a dependent.
+func (s Statement) Replaces(d Dependent) bool {
+	if !d.Kind.Standalone() {
+		name, _ := s.Named(d.Kind)
+		return s.Removes(d) || (s.Starts("CREATE") && d.Label != "" && strings.EqualFold(name, d.Label))
+	}
+	named := strings.EqualFold(s.Object.Table, d.Name.Table) && (s.Object.Schema == "" || s.Object.Schema == d.Name.Schema)
+	return (s.Defines() && named) || (s.Kind != "" && s.Starts("DROP") && s.Mentions(d.Name.Table))
+}
+
+// Removes reports whether all that the statement does is take a dependent off its table.
+func (s Statement) Removes(d Dependent) bool {
+	if d.Label == "" || len(s.Split()) > 1 || !s.Has("DROP") {
+		return false
+	}
+	if d.Kind == DependentKey {
+		return s.Starts("ALTER", "TABLE") && s.Mentions(d.Name.Table) && s.Has("CONSTRAINT", "FOREIGN") && s.Mentions(d.Label)
+	}
+	name, rest := s.Named(d.Kind)
+	return !s.Starts("CREATE") && strings.EqualFold(name, d.Label) && (len(rest) == 0 || rest.Mentions(d.Name.Table))
+}
+
+// Named returns the name of the object, if the statement is about one of a kind, and what follows it.
+func (s Statement) Named(kind DependentKind) (name string, rest sqltext.Tokens) {
+	i := s.Index(string(kind))
+	if i < 0 || s.Kind != "" || !s.At(0).Is("CREATE", "ALTER", "DROP") || s.Tokens[:i].Has("TABLE", "EVENT") {
+		return "", nil
+	}
+	_, name, rest = s.Tokens[i+1:].Skip("IF", "NOT", "EXISTS").Skip("IF", "EXISTS").Name()
+	return name, rest
+}
+
+// Replacing reports whether one of the statements drops or redefines a dependent.
+func Replacing(statements []Statement, d Dependent) bool {
+	return slices.ContainsFunc(statements, func(s Statement) bool { return s.Replaces(d) })
 }
 
 // Statements reads the swap's SQL, which has been vetted.

@@ -3,6 +3,8 @@ package database
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -31,7 +33,8 @@ type Hold struct {
 	Budget time.Duration
 	// Exclusive keeps readers out too, as DDL needs.
 	Exclusive bool
-	// Also lists the bookkeeping tables that the holding session writes.
+	// Also lists the bookkeeping tables that the holding session writes, and the
+	// tables whose changes would get past the lock.
 	Also []Name
 	// CatchUp, if set, runs at the last moment before writers are stopped.
 	CatchUp func(context.Context) error
@@ -55,8 +58,54 @@ type Swap struct {
 	Workspace Workspace `json:"workspace"`
 	Sources   []Source  `json:"sources"`
 	Shadows   []Shadow  `json:"shadows"`
-	// SQL lists the user's statements that commit with it.
+	// SQL lists the user's statements that commit with it. One is empty if the swap itself does its work.
 	SQL []string `json:"sql,omitempty"`
+	// Detach and Attach are the dialect's SQL that takes dependents off the sources, and puts them on the shadows.
+	Detach   []string      `json:"detach,omitempty"`
+	Attach   []string      `json:"attach,omitempty"`
+	Incoming []IncomingKey `json:"incoming,omitempty"`
+	// Bystanders are the other tables and views that those statements change.
+	Bystanders []Name    `json:"bystanders,omitempty"`
+	Cascades   []Cascade `json:"cascades,omitempty"`
+	// InPlace is set if the server's own DDL makes the change. The shadows are then only for show.
+	InPlace *InPlace `json:"in_place,omitempty"`
+}
+
+// InPlace is a change that touches no row.
+type InPlace struct {
+	// Indexes are built beforehand under spare names, while the application writes.
+	Indexes []SpareIndex `json:"indexes,omitempty"`
+	// Statements commit at once, and give those indexes their names.
+	Statements []string `json:"statements"`
+}
+
+// SpareIndex is an index on a live table.
+type SpareIndex struct {
+	Table Name   `json:"table"`
+	Name  string `json:"name"`
+	Build string `json:"build"`
+}
+
+// Alterer makes a change in place. Its Swap and Settle are as those of any Swapper.
+type Alterer interface {
+	Swapper
+	// Build makes an index unless it is there, and Drop removes it if it is.
+	// Neither stops the application for more than the budget; both may return *Yield.
+	Build(ctx context.Context, index SpareIndex, budget time.Duration) error
+	Drop(ctx context.Context, index SpareIndex, budget time.Duration) error
+}
+
+// Ancestors lists the tables whose changes can cascade to some others.
+func (s Swap) Ancestors(of ...Name) []Name {
+	all := slices.Clone(of)
+	for i := 0; i < len(all); i++ {
+		for _, c := range s.Cascades {
+			if c.Child == all[i] && !slices.Contains(all, c.Parent) {
+				all = append(all, c.Parent)
+			}
+		}
+	}
+	return all[len(of):]
 }
 
 // Attempt is the runner's part in a swap.
@@ -145,17 +194,27 @@ func (s Swap) Outcome(ctx context.Context, catalog Catalog) (swapped bool, err e
 	return retired > 0, nil
 }
 
+// ErrChanged is about a source.
+var ErrChanged = errors.New("has changed since the migration began, and the swap would lose that; undo the change and run again, or run refit abort")
+
 // Unchanged fails if a survey no longer matches the source that was planned.
 func (s Source) Unchanged(now Survey) error {
+	causes, planned := now.Refusals, maps.Clone(s.Dependents)
 	for _, found := range now.Found {
-		if !s.Kept() && !slices.Contains(s.Dependents, found.What) {
-			now.Refusals = append(now.Refusals, errors.New(found.What+" is new"))
+		switch digest, known := planned[found.What]; {
+		case s.Kept():
+		case !known:
+			causes = append(causes, errors.New(found.What+" is new"))
+		case digest != found.Digest:
+			causes = append(causes, errors.New(found.What+" has changed"))
 		}
+		delete(planned, found.What)
 	}
-	if now.Definition == s.Definition && len(now.Refusals) == 0 {
+	for _, what := range slices.Sorted(maps.Keys(planned)) {
+		causes = append(causes, errors.New(what+" is gone"))
+	}
+	if s.Watched || (now.Definition == s.Definition && len(causes) == 0) {
 		return nil
 	}
-	return errors.Join(append([]error{errors.New("the definition of " + s.Name.String() +
-		", or what depends on it, has changed since the migration began, and the swap would lose that; undo the change and run again, or run refit abort")},
-		now.Refusals...)...)
+	return errors.Join(append([]error{fmt.Errorf("the definition of %s, or what depends on it, %w", s.Name, ErrChanged)}, causes...)...)
 }

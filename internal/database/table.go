@@ -32,6 +32,19 @@ type Table struct {
 	Indexes     []Index      `json:"indexes,omitempty"`
 	ForeignKeys []ForeignKey `json:"foreign_keys,omitempty"`
 	Checks      []string     `json:"checks,omitempty"` // their names
+	// Partitions lists those that are tables of their own, each after its parent.
+	Partitions []Partition `json:"partitions,omitempty"`
+	// Secured means that row security hides rows of it, so no copy may show them.
+	Secured bool `json:"secured,omitempty"`
+	// Unnamed counts the server's own columns that follow Columns in the log.
+	Unnamed int `json:"unnamed,omitempty"`
+}
+
+// Partition is a part of a table. That of a shadow has a Final name.
+type Partition struct {
+	Name  Name   `json:"name"`
+	ID    uint32 `json:"id,omitempty"`
+	Final Name   `json:"final,omitzero"`
 }
 
 // Column is a column's definition. Type, Collation, Default and Generated are SQL.
@@ -46,6 +59,10 @@ type Column struct {
 	Generated string `json:"generated,omitempty"`
 	// Numbered columns get the next number in place of NULL (AUTO_INCREMENT).
 	Numbered bool `json:"numbered,omitempty"`
+	// Room is how many numbers its counter can give from its start, if that is few enough to matter.
+	Room int64 `json:"room,omitempty"`
+	// Identity columns have a counter that is part of their definition.
+	Identity bool `json:"is_identity,omitempty"`
 	// FillsNull columns take a NULL without an error, and store something else.
 	FillsNull bool `json:"fills_null,omitempty"`
 	// Unlogged columns are absent from the log, and computed from Generated.
@@ -88,8 +105,10 @@ type Source struct {
 	Table
 	// Retired is its name after the swap. One that stays in service has none.
 	Retired Name `json:"retired,omitzero"`
-	// Dependents lists those of its dependent objects that the plan provides for.
-	Dependents []string `json:"dependents,omitempty"`
+	// Watched means that it is read only for the cascades that start at it, and has no Temp Table entries.
+	Watched bool `json:"watched,omitempty"`
+	// Dependents has a digest for each dependent object that the plan provides for.
+	Dependents map[string]string `json:"dependents,omitempty"`
 	// Definition is a digest of all that was carried over from it.
 	Definition string `json:"definition"`
 	// Open makes the log carry whole rows of it, and Restore undoes that.
@@ -121,7 +140,8 @@ type Shadow struct {
 	// Late lists the indexes that are built after the copy.
 	Late []Index `json:"late,omitempty"`
 	// AtSwap is the dialect's SQL for what else must wait until the swap.
-	AtSwap []string `json:"at_swap,omitempty"`
+	AtSwap   []string  `json:"at_swap,omitempty"`
+	Triggers []Trigger `json:"triggers,omitempty"`
 	// DDL shows the finished table to people.
 	DDL string `json:"ddl"`
 }
@@ -131,6 +151,7 @@ type Layout struct {
 	Name    Name
 	Columns []Column
 	Key     []string
+	Secured bool // only its owner may read its rows
 }
 
 // Column finds a column by its exact name.
@@ -158,7 +179,7 @@ func (t Table) IsKey(index Index) bool { return len(t.Key) > 0 && slices.Equal(i
 
 // Layout describes a bookkeeping table that can hold t's rows.
 func (t Table) Layout(name Name) Layout {
-	return Layout{Name: name, Key: t.Key, Columns: Map(t.Columns, func(c Column) Column { return c.As(c.Name) })}
+	return Layout{Name: name, Key: t.Key, Secured: t.Secured, Columns: Map(t.Columns, func(c Column) Column { return c.As(c.Name) })}
 }
 
 // As returns a plain column that holds the same values under another name.
@@ -203,3 +224,8 @@ func Map[A, B any](items []A, f func(A) B) []B {
 
 // List applies f to each item and joins the results with commas.
 func List[A any](items []A, f func(A) string) string { return strings.Join(Map(items, f), ", ") }
+
+// Members lists the table's name and those of its partitions.
+func (t Table) Members() []Name {
+	return append([]Name{t.Name}, Map(t.Partitions, func(p Partition) Name { return p.Name })...)
+}

@@ -67,18 +67,40 @@ func (s *Server) Create(ctx context.Context) (*Database, error) {
 
 var (
 	alternatives = regexp.MustCompile(`(?s)<<(.*?) ?\| ?(.*?)>>`)
+	flavours     = regexp.MustCompile(`(?s)\[\[(.*?) ?;; ?(.*?)\]\]`)
 	series       = regexp.MustCompile(`\{1\.\.(\d+)\}`)
 )
 
-// Spell expands the notation that lets one text serve both servers:
-// <<a | b>> is a on PostgreSQL and b on MariaDB, {1..9} is a table of those
-// numbers with the column n, and {db} is the database's name.
+// Spell expands the notation that lets one text serve all servers:
+// <<a | b>> is a on PostgreSQL and b on the others, [[a ;; b]] is b on MySQL and
+// a on the others, {1..9} is a table of those numbers with the column n, and {db}
+// is the database's name.
 func (d *Database) Spell(text string) string {
-	pick, numbers := "$1", "generate_series(1, $1) AS numbers (n)"
+	pick, flavour := "$1", "$1"
 	if d.Server.Kind == MariaDB {
-		pick, numbers = "$2", "(SELECT CAST(seq AS SIGNED) AS n FROM seq_1_to_$1) AS numbers"
+		pick = "$2"
 	}
-	return strings.ReplaceAll(series.ReplaceAllString(alternatives.ReplaceAllString(text, pick), numbers), "{db}", d.Name)
+	if d.Server.Release == MySQL {
+		flavour = "$2"
+	}
+	text = flavours.ReplaceAllString(alternatives.ReplaceAllString(text, pick), flavour)
+	text = series.ReplaceAllStringFunc(text, func(match string) string { return d.numbers(series.FindStringSubmatch(match)[1]) })
+	return strings.ReplaceAll(text, "{db}", d.Name)
+}
+
+func (d *Database) numbers(last string) string {
+	switch {
+	case d.Server.Kind == Postgres:
+		return "generate_series(1, " + last + ") AS numbers (n)"
+	case d.Server.Release != MySQL:
+		return "(SELECT CAST(seq AS SIGNED) AS n FROM seq_1_to_" + last + ") AS numbers"
+	}
+	const digits = "(SELECT 0 AS d UNION SELECT 1 UNION SELECT 2 UNION SELECT 3 UNION SELECT 4 UNION SELECT 5 UNION SELECT 6 UNION SELECT 7 UNION SELECT 8 UNION SELECT 9)"
+	sum, from := "0", "(SELECT 1) AS one"
+	for i := range len(last) {
+		sum, from = fmt.Sprintf("(%s) * 10 + d%d.d", sum, i), fmt.Sprintf("%s, %s AS d%d", from, digits, i)
+	}
+	return fmt.Sprintf("(SELECT %s + 1 AS n FROM %s ORDER BY n LIMIT %s) AS numbers", sum, from, last)
 }
 
 // Twins spells a statement. One that has {} after its tables' names is for

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -33,7 +34,9 @@ const (
 // Server is a server on a loopback port, with its data in a temporary directory.
 type Server struct {
 	Kind Kind
-	Port int
+	// Release is the kind for an installed server, and else a name such as postgres-18.
+	Release string
+	Port    int
 
 	dir       string
 	account   *syscall.Credential // to run as, if not the user's own
@@ -43,9 +46,9 @@ type Server struct {
 }
 
 // Start makes a server that is set up for refit, then applies the settings,
-// each "name=value".
+// each "name=value". TZ is one of its environment.
 func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err error) {
-	s := &Server{Kind: kind}
+	s := &Server{Kind: kind, Release: releaseOf(kind)}
 	if err := s.makeHome(); err != nil {
 		return nil, err
 	}
@@ -57,7 +60,8 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 	if s.Port, err = FreePort(); err != nil {
 		return nil, err
 	}
-	install, serve := s.commands(settings)
+	isZone := func(setting string) bool { return strings.HasPrefix(setting, "TZ=") }
+	install, serve := s.commands(slices.DeleteFunc(slices.Clone(settings), isZone))
 	setUp, err := s.command(install)
 	if err != nil {
 		return nil, err
@@ -68,6 +72,9 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 	if s.process, err = s.command(serve); err != nil {
 		return nil, err
 	}
+	if i := slices.IndexFunc(settings, isZone); i >= 0 {
+		s.process.Env = append(s.process.Env, settings[i])
+	}
 	return s, s.serve(ctx)
 }
 
@@ -76,9 +83,6 @@ var Hasty = map[Kind][]string{
 	Postgres: {"fsync=off"},
 	MariaDB:  {"innodb-flush-log-at-trx-commit=2", "max-binlog-size=4M"}, // and rotate the log often
 }
-
-// Kinds lists the kinds of server.
-var Kinds = []Kind{Postgres, MariaDB}
 
 // StartBoth starts a hasty server of each kind, or none.
 func StartBoth(ctx context.Context) ([]*Server, error) {
@@ -134,25 +138,6 @@ func FreePort() (port int, err error) {
 	return 0, err
 }
 
-func (s *Server) commands(settings []string) (install, serve []string) {
-	data, port := filepath.Join(s.dir, "data"), "port="+strconv.Itoa(s.Port)
-	if s.Kind == Postgres {
-		install = []string{"initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C", "--no-sync", data}
-		serve = []string{"postgres", "-D", data}
-		settings = append([]string{port, "listen_addresses=127.0.0.1", "unix_socket_directories=", "wal_level=logical",
-			"max_replication_slots=30", "max_wal_senders=30", "max_connections=200"}, settings...)
-	} else {
-		install = []string{"mariadb-install-db", "--no-defaults", "--datadir=" + data, "--tmpdir=" + s.dir, "--auth-root-authentication-method=normal", "--skip-test-db"}
-		serve = []string{"mariadbd", "--no-defaults"}
-		settings = append([]string{port, "bind-address=127.0.0.1", "datadir=" + data, "socket=" + filepath.Join(s.dir, "socket"), "tmpdir=" + s.dir,
-			"log-bin=binlog", "binlog-format=ROW", "server-id=1", "character-set-server=utf8mb4", "log-bin-trust-function-creators=1"}, settings...)
-	}
-	for _, setting := range settings {
-		serve = append(serve, "--"+setting)
-	}
-	return install, serve
-}
-
 func (s *Server) command(args []string) (*exec.Cmd, error) {
 	path, err := locate(args[0])
 	if err != nil {
@@ -164,18 +149,6 @@ func (s *Server) command(args []string) (*exec.Cmd, error) {
 	command.SysProcAttr = &syscall.SysProcAttr{Credential: s.account, Setpgid: true}
 	dieWithParent(command.SysProcAttr)
 	return command, nil
-}
-
-// locate looks on PATH, then where Debian puts servers.
-func locate(program string) (string, error) {
-	versions, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + program)
-	slices.Reverse(versions)
-	for _, candidate := range slices.Concat([]string{program}, versions, []string{"/usr/sbin/" + program}) {
-		if path, err := exec.LookPath(candidate); err == nil {
-			return path, nil
-		}
-	}
-	return "", fmt.Errorf("%s is not on PATH; run scripts/install-servers, or install PostgreSQL and MariaDB", program)
 }
 
 func (s *Server) serve(ctx context.Context) error {

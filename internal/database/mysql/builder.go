@@ -2,6 +2,7 @@ package mysql
 
 import (
 	"context"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -25,6 +26,11 @@ func (builder) Workspace(id string, tables []database.Name) database.Workspace {
 	}
 	return w
 }
+
+var ownName = regexp.MustCompile("^[~\uffee]refit_[0-9a-f]{12}_")
+
+// isOwn reports whether a name is in the workspace of any migration.
+func isOwn(name database.Name) bool { return ownName.MatchString(name.Table) }
 
 func (b builder) Unbuilt(ctx context.Context, shadow database.Shadow) ([]database.Index, error) {
 	r, err := b.show(ctx, b.pool.Session, shadow.Name)
@@ -50,21 +56,19 @@ func (b builder) Analyze(ctx context.Context, name database.Name) error {
 }
 
 func (b builder) Discard(ctx context.Context, w database.Workspace) error {
-	// While the gate stands, a RENAME left waiting could pass a dropped sentry.
-	if err := b.pool.Exec(ctx, "DROP TABLE IF EXISTS "+table(w.Name(gate))); err != nil {
+	if err := b.outwait(ctx, w); err != nil {
 		return err
 	}
-	tables, err := catalog(b).Tables(ctx, w.Schema)
-	if err != nil {
-		return err
-	}
-	slices.Sort(tables) // drafts before the stand-ins that they refer to
-	for _, name := range tables {
-		if strings.HasPrefix(name, w.Prefix) && strings.Contains(name, w.ID) {
-			if err := b.pool.Exec(ctx, "DROP TABLE IF EXISTS "+table(database.Name{Schema: w.Schema, Table: name})); err != nil {
-				return err
-			}
+	// By name, drafts come before the stand-ins that they refer to.
+	rows, err := b.pool.Rows(ctx, "SELECT table_name, table_type FROM information_schema.tables WHERE table_schema = "+text(w.Schema)+" ORDER BY CAST(table_name AS BINARY)")
+	for _, row := range rows {
+		kind := "TABLE"
+		if row.Text(1) == "VIEW" {
+			kind = "VIEW"
+		}
+		if name := row.Text(0); err == nil && strings.HasPrefix(name, w.Prefix) && strings.Contains(name, w.ID) {
+			err = b.pool.Exec(ctx, "DROP "+kind+" IF EXISTS "+table(database.Name{Schema: w.Schema, Table: name}))
 		}
 	}
-	return nil
+	return err
 }

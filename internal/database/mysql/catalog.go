@@ -3,10 +3,9 @@ package mysql
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
@@ -37,15 +36,18 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 	if err != nil {
 		return survey, fmt.Errorf("read the definition of %s: %w", name, err)
 	}
-	if kind := facts.Text(0); kind != "BASE TABLE" {
-		return survey, fmt.Errorf("%s is not an ordinary table (%s); name a table without system versioning", name, strings.ToLower(kind))
+	switch kind := facts.Text(0); kind {
+	case "BASE TABLE":
+	case "VIEW":
+		return survey, fmt.Errorf("%s is a view, not a table; name the table that has the rows", name)
+	default:
+		return survey, fmt.Errorf("%s is not an ordinary table (%s); use the server's own ALTER TABLE", name, strings.ToLower(kind))
 	}
 	r, err := c.describe(ctx, name)
 	if err != nil {
 		return survey, err
 	}
-	sum := sha256.Sum256([]byte(r.definition()))
-	survey.Table, survey.Definition = r.Table, hex.EncodeToString(sum[:])
+	survey.Table, survey.Definition, survey.Carried = r.Table, r.digest(), []string{"comments and table options"}
 	survey.Rows, survey.Bytes = facts.Int(1), facts.Int(2)
 
 	lacking, err := c.lackingOn(ctx, name.Schema)
@@ -55,14 +57,19 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 	if name.Schema != c.schema { // Unmet names those
 		survey.Refusals = lacking
 	}
-	if survey.Found, err = c.dependents(ctx, name); err != nil {
+	survey.Refusals = append(survey.Refusals, r.refusals()...)
+	survey.Unlogged = slices.DeleteFunc(slices.Clone(r.ForeignKeys), func(k database.ForeignKey) bool { return k.On("DELETE")+k.On("UPDATE") == "" })
+	triggers, err := c.triggers(ctx, name)
+	if err != nil {
 		return survey, err
 	}
-	survey.Refusals = append(survey.Refusals, r.refusals()...)
-
 	views, err := c.views(ctx, name)
-	survey.Found, survey.Carried = append(survey.Found, views...), []string{"comments and table options"}
-	return survey, err
+	if err != nil {
+		return survey, err
+	}
+	survey.Found = append(database.Map(triggers, func(t trigger) database.Dependent { return t.dependent(r.Table) }),
+		database.Map(views, func(v view) database.Dependent { return v.dependent(r.Table) })...)
+	return survey, c.surveyReferrers(ctx, &survey)
 }
 
 // refusals names what the table itself has that would not come through.
@@ -83,63 +90,7 @@ func (r relation) refusals() []error {
 			refuse("has the column %s of type %s, which refit cannot read from the log exactly; change that column with the server's own ALTER TABLE", c.Name, c.Type)
 		}
 	}
-	for _, item := range r.items {
-		if _, options := item.Group(); item.Starts("UNIQUE") && options.Has("HASH") {
-			refuse("has the long unique key %s, whose hidden column refit cannot follow; drop it first, and add it again under alter", item[2].Value)
-		}
-	}
-	for _, key := range r.ForeignKeys {
-		if strings.Contains(key.Options, "CASCADE") || strings.Contains(key.Options, "SET ") {
-			refuse("has the foreign key %s with %s, and the changes that it makes are not in the log; make it RESTRICT for the migration", key.Name, key.Options)
-		}
-	}
 	return refusals
-}
-
-// dependents lists what would follow the retired table. InnoDB's own list of
-// foreign keys covers the databases that the user cannot see.
-func (c catalog) dependents(ctx context.Context, name database.Name) ([]database.Dependent, error) {
-	triggers, err := c.pool.Texts(ctx, fmt.Sprintf(`
-		SELECT CONCAT('trigger ', trigger_name) FROM information_schema.triggers
-		WHERE event_object_schema = %s AND event_object_table = %s`, text(name.Schema), text(name.Table)))
-	if err != nil {
-		return nil, err
-	}
-	dependents := database.Map(triggers, func(what string) database.Dependent { return database.Dependent{What: what} })
-	held, err := c.rights(ctx, "")
-	if err != nil || !held.has("PROCESS") { // which Unmet names
-		return dependents, err
-	}
-	list, err := c.pool.Row(ctx, `
-		SELECT table_name FROM information_schema.tables
-		WHERE table_schema = 'information_schema' AND table_name IN ('INNODB_SYS_FOREIGN', 'INNODB_FOREIGN')`)
-	if err != nil {
-		return nil, err
-	}
-	keys, err := c.pool.Rows(ctx, fmt.Sprintf(`
-		SELECT CONCAT('foreign key ', SUBSTRING(id, LOCATE('/', id) + 1), ' of ', REPLACE(for_name, '/', '.')),
-		       CONVERT(CONVERT(CAST(SUBSTRING_INDEX(for_name, '/', 1) AS BINARY) USING filename) USING utf8mb4),
-		       CONVERT(CONVERT(CAST(SUBSTRING_INDEX(for_name, '/', -1) AS BINARY) USING filename) USING utf8mb4)
-		FROM information_schema.%[1]s
-		WHERE CAST(ref_name AS BINARY) IN (
-		  CONCAT(CAST(CONVERT(%[2]s USING filename) AS BINARY), '/', CAST(CONVERT(%[3]s USING filename) AS BINARY)),
-		  CAST(CONCAT(%[2]s, '/', %[3]s) AS BINARY))`, list.Text(0), text(name.Schema), text(name.Table)))
-	for _, key := range keys {
-		dependents = append(dependents, database.Dependent{What: key.Text(0), Kind: database.DependentKey, Name: database.Name{Schema: key.Text(1), Table: key.Text(2)}})
-	}
-	return dependents, err
-}
-
-// views lists the views that name a table.
-func (s server) views(ctx context.Context, of database.Name) ([]database.Dependent, error) {
-	rows, err := s.pool.Rows(ctx, `
-		SELECT table_schema, table_name, view_definition FROM information_schema.views
-		WHERE table_schema NOT IN ('sys', 'mysql') AND LOCATE(`+text(table(of))+`, REPLACE(view_definition, '"', '`+"`"+`'))`)
-	return database.Map(rows, func(row database.Row) database.Dependent {
-		name := database.Name{Schema: row.Text(0), Table: row.Text(1)}
-		body, _ := s.syntax.Lex(row.Text(2))
-		return database.Dependent{What: "view " + name.String(), Kind: database.DependentView, Name: name, Body: body}
-	}), err
 }
 
 // moving names what may give another value in another statement.

@@ -3,6 +3,7 @@ package mysql
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -34,6 +35,9 @@ func (dialect) Text(value string) string        { return text(value) }
 func (dialect) SameIdent(a, b string) bool      { return strings.EqualFold(a, b) }
 
 func (dialect) KeyText(c database.Column, expr string) string {
+	if c.Family == "timestamp" {
+		return instant(expr)
+	}
 	switch classOf(c) {
 	case numbered:
 		return "CAST(" + expr + " + 0 AS UNSIGNED)"
@@ -45,6 +49,9 @@ func (dialect) KeyText(c database.Column, expr string) string {
 }
 
 func (dialect) KeyLiteral(c database.Column, value string) string {
+	if c.Family == "timestamp" {
+		return "FROM_UNIXTIME(" + value + ")"
+	}
 	switch classOf(c) {
 	case numeric, numbered:
 		return value
@@ -65,13 +72,39 @@ func (dialect) Display(c database.Column, expr string) string {
 }
 
 // CompareKeys spells the comparison out, since one of rows would scan the table.
-func (dialect) CompareKeys(columns []string, op string, literals []string) string {
+func (d dialect) CompareKeys(columns []database.Column, exprs []string, op string, key database.Key) string {
 	last := len(columns) - 1
-	condition := columns[last] + " " + op + " " + literals[last]
+	condition := d.compare(columns[last], exprs[last], op, key[last])
 	for i := last - 1; i >= 0; i-- {
-		condition = fmt.Sprintf("(%[1]s %[3]s %[2]s OR (%[1]s = %[2]s AND %[4]s))", columns[i], literals[i], op[:1], condition)
+		if condition = d.compare(columns[i], exprs[i], "=", key[i]) + " AND " + condition; op != "=" {
+			condition = fmt.Sprintf("(%s OR (%s))", d.compare(columns[i], exprs[i], op[:1], key[i]), condition)
+		}
 	}
 	return condition
+}
+
+func instant(expr string) string { return "IFNULL(UNIX_TIMESTAMP(" + expr + "), 0)" }
+
+// compare goes by the instant of a timestamp, whose text is ambiguous in the
+// repeated hour. Bounds that are safely wider let the server use an index.
+func (d dialect) compare(c database.Column, expr, op, value string) string {
+	if c.Family != "timestamp" {
+		return expr + " " + op + " " + d.KeyLiteral(c, value)
+	}
+	const margin = 3 * 3600
+	seconds, _ := strconv.ParseFloat(value, 64)
+	condition := instant(expr) + " " + op + " " + value
+	if op[0] != '<' && seconds > margin {
+		condition += fmt.Sprintf(" AND %s > FROM_UNIXTIME(%.0f)", expr, seconds-margin)
+	}
+	if op[0] != '>' && seconds+margin < math.MaxInt32 {
+		condition += fmt.Sprintf(" AND %s < FROM_UNIXTIME(%.0f)", expr, seconds+margin)
+	}
+	return "(" + condition + ")"
+}
+
+func (d dialect) AmongKeys(columns []database.Column, exprs []string, keys []database.Key) string {
+	return database.AnyKey(d, columns, exprs, keys, columns[0].Family != "timestamp")
 }
 
 func (dialect) Preserves(from, to database.Column) bool {
@@ -102,6 +135,9 @@ func (dialect) CanRefer(child, parent database.Column) bool {
 	if classOf(child) == characters {
 		return child.Collation == parent.Collation
 	}
+	if classOf(child) == bytes {
+		return classOf(parent) == bytes
+	}
 	return child.Family == parent.Family && Unsigned(child) == Unsigned(parent) && (child.Family != "decimal" || child.Type == parent.Type)
 }
 
@@ -112,8 +148,11 @@ func (dialect) Cast(expr string, to database.Column) (string, bool) {
 }
 
 func (dialect) Differ(c database.Column, a, b string) string {
-	if slices.Contains([]class{characters, bytes, other}, classOf(c)) {
+	if slices.Contains([]class{characters, bytes, document, other}, classOf(c)) {
 		return fmt.Sprintf("NOT (CAST(%s AS BINARY) <=> CAST(%s AS BINARY))", a, b)
+	}
+	if c.Family == "timestamp" {
+		return fmt.Sprintf("NOT (%[1]s <=> %[2]s AND UNIX_TIMESTAMP(%[1]s) <=> UNIX_TIMESTAMP(%[2]s))", a, b)
 	}
 	return fmt.Sprintf("NOT (%s <=> %s)", a, b)
 }
@@ -265,7 +304,7 @@ func writeImage(b *strings.Builder, classes []class, row database.Row) {
 		switch {
 		case !value.Valid:
 			b.WriteString("NULL")
-		case classes[i] == numeric, classes[i] == numbered:
+		case classes[i] == numeric, classes[i] == numbered, classes[i] == document:
 			b.WriteString(value.String)
 		case classes[i] == temporal:
 			b.WriteString(text(value.String))
@@ -281,3 +320,4 @@ func (dialect) ShareLock() string             { return "LOCK IN SHARE MODE" }
 func (dialect) JoinByIndex() []string         { return nil }
 func (dialect) JoinInBulk() []string          { return nil }
 func (dialect) Vacuum(database.Name) []string { return nil }
+func (dialect) AltersInTransaction() bool     { return false }

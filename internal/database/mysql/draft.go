@@ -21,6 +21,7 @@ type draft struct {
 	table    string
 	keyNames []string
 	finished bool
+	history  []database.Alteration
 }
 
 func (d *draft) Name() database.Name { return d.name }
@@ -37,24 +38,11 @@ func (d *draft) copyOf(ctx context.Context, original database.Table) error {
 	if err := d.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(d.name), table(original.Name))); err != nil || len(original.ForeignKeys) == 0 {
 		return err
 	}
-	// An index that the server made for a foreign key would take the spare
-	// name of the new key. One that was added by name keeps its own.
-	var drops, adds []string
-	for _, index := range original.Indexes {
-		if strings.HasPrefix(index.Build[0], "ADD KEY") && !leadsWithCounter(original, index) {
-			drops, adds = append(drops, "DROP INDEX "+ident(index.Name)), append(adds, index.Build[0])
-		}
-	}
 	keys, err := d.adopt(ctx, original.ForeignKeys)
 	if err != nil {
 		return err
 	}
-	for _, clauses := range [][]string{drops, adds, keys} {
-		if err := d.alter(ctx, clauses...); err != nil {
-			return err
-		}
-	}
-	return nil
+	return d.alter(ctx, append(pins(original, original.ForeignKeys), keys...)...)
 }
 
 // adopt returns the clauses that add foreign keys under spare names.
@@ -92,13 +80,8 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 	if err != nil {
 		return database.Altered{}, err
 	}
-	renames := database.Map(slices.Sorted(maps.Keys(a.Rename)), func(from string) string {
-		if d.mariaDB {
-			return "RENAME COLUMN " + ident(from) + " TO " + ident(a.Rename[from])
-		}
-		return "CHANGE " + ident(from) + " " + ident(a.Rename[from]) + " " + before.item(from).String()
-	})
-	if err := d.alter(ctx, renames...); err != nil {
+	d.history = append(d.history, a)
+	if err := d.alter(ctx, d.renames(before, a)...); err != nil {
 		return database.Altered{}, err
 	}
 
@@ -107,27 +90,66 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 	}
 
 	// The rest is one statement: a counter or a foreign key may need an index throughout.
-	drops := slices.Concat(
-		database.Map(a.Drop, func(c string) string { return "DROP COLUMN " + ident(c) }),
-		database.Map(a.DropIndexes, func(i string) string { return "DROP INDEX " + ident(i) }))
-	adds := database.Map(a.AddIndexes, addIndex)
+	drops, adds := removals(a), database.Map(a.AddIndexes, addIndex)
 	if len(a.PrimaryKey) > 0 {
 		adds = append(adds, "ADD PRIMARY KEY ("+database.List(a.PrimaryKey, ident)+")")
 		if slices.ContainsFunc(before.Indexes, func(i database.Index) bool { return i.Primary }) {
 			drops = append(drops, "DROP PRIMARY KEY")
 		}
 	}
-	clauses := make([]string, len(a.Clauses))
+	if a.Partitioning != nil && before.options.Has("PARTITION") { // which frees the keys
+		if err := d.alter(ctx, "REMOVE PARTITIONING"); err != nil {
+			return database.Altered{}, err
+		}
+	}
+	clauses, last := make([]string, len(a.Clauses)), partitionBy(a.Partitioning)
 	for i, clause := range a.Clauses {
-		if clauses[i], err = d.parents.Redirect(ctx, d.withSpareNames(clause), a.Parent); err != nil {
+		if clause.Starts("PARTITION", "BY") { // it must come after all others
+			clauses[i], last = "FORCE", []string{clause.String()}
+		} else if clauses[i], err = d.parents.Redirect(ctx, d.withSpareNames(clause), a.Parent); err != nil {
 			return database.Altered{}, &database.ClauseError{Clause: i, Err: err}
 		}
 	}
 	if err := database.ApplyClauses(drops, clauses, adds, func(clauses ...string) error { return d.alter(ctx, clauses...) }); err != nil {
 		return database.Altered{}, err
 	}
+	if err := d.alter(ctx, last...); err != nil {
+		return database.Altered{}, err
+	}
 	after, err := d.look(ctx)
 	return database.Altered{Table: after.Table}, err
+}
+
+func (d *draft) renames(before relation, a database.Alteration) []string {
+	return database.Map(slices.Sorted(maps.Keys(a.Rename)), func(from string) string {
+		if d.mariaDB {
+			return "RENAME COLUMN " + ident(from) + " TO " + ident(a.Rename[from])
+		}
+		return "CHANGE " + ident(from) + " " + ident(a.Rename[from]) + " " + before.item(from).String()
+	})
+}
+
+func removals(a database.Alteration) []string {
+	return slices.Concat(
+		database.Map(a.Drop, func(c string) string { return "DROP COLUMN " + ident(c) }),
+		database.Map(a.DropIndexes, func(i string) string { return "DROP INDEX " + ident(i) }))
+}
+
+func partitionBy(p *database.Partitioning) []string {
+	if p == nil || p.By == nil {
+		return nil
+	}
+	parts := make([]string, len(p.Names))
+	for i, bound := range p.Bounds {
+		if parts[i] = "PARTITION " + ident(p.Names[i]) + " "; bound.At(0).Is("LESS", "IN") {
+			parts[i] += "VALUES "
+		}
+		parts[i] += bound.String()
+	}
+	if len(parts) == 0 {
+		return []string{"PARTITION BY " + p.By.String()}
+	}
+	return []string{"PARTITION BY " + p.By.String() + " (" + strings.Join(parts, ", ") + ")"}
 }
 
 // dropKeysOn drops the foreign keys of the columns that go, unless a clause names them.
@@ -212,18 +234,16 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	}
 	shadow.DDL = strings.NewReplacer(shown...).Replace(r.create) + ";"
 
-	var drops []string
-	for _, index := range r.Indexes {
-		// Adding a primary key or a first full-text index would rebuild the table.
-		if !index.Primary && !r.IsKey(index) && !slices.Contains(f.Early, index.Name) && !leadsWithCounter(r.Table, index) && !strings.HasPrefix(index.Build[0], "ADD FULLTEXT") {
-			shadow.Late, drops = append(shadow.Late, index), append(drops, "DROP INDEX "+ident(index.Name))
-		}
-	}
+	shadow.Late = r.late(f.Early)
+	drops := database.Map(shadow.Late, func(i database.Index) string { return "DROP INDEX " + ident(i.Name) })
 	var warnings []string
 	if !slices.Contains(d.sources, final) {
 		warnings = append(warnings, "grants on a single table stay with its name, as after RENAME TABLE, so "+final.String()+" has none")
 	}
-	if err := d.alter(ctx, database.Map(r.ForeignKeys, dropForeignKey)...); err != nil {
+	if !d.mariaDB && len(r.Checks) > 0 {
+		warnings = append(warnings, "the names of checks are unique in a MySQL database, so those of "+final.String()+" will get names of the server's choosing")
+	}
+	if err := d.alter(ctx, append(pins(r.Table, r.ForeignKeys), database.Map(r.ForeignKeys, dropForeignKey)...)...); err != nil {
 		return shadow, nil, err
 	}
 	if err := d.alter(ctx, drops...); err != nil {
@@ -231,6 +251,22 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	}
 	shadow.Hidden = database.Map(f.Hidden, database.Names)
 	return shadow, warnings, d.hide(ctx, f.Hidden)
+}
+
+// late lists the indexes that can be built after the copy. The server lists unique
+// and other indexes each in the order of their making, which must stay.
+func (r relation) late(early []string) []database.Index {
+	var late []database.Index
+	for _, index := range r.Indexes {
+		switch {
+		case index.Primary, strings.HasPrefix(index.Build[0], "ADD FULLTEXT"): // adding these would rebuild the table
+		case r.IsKey(index), slices.Contains(early, index.Name), leadsWithCounter(r.Table, index), strings.HasSuffix(index.Build[0], "USING HASH"):
+			late = slices.DeleteFunc(late, func(before database.Index) bool { return before.Unique == index.Unique })
+		default:
+			late = append(late, index)
+		}
+	}
+	return late
 }
 
 // hide adds bookkeeping columns, once the server has shown that it can drop them in an instant.

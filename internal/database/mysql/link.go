@@ -97,3 +97,22 @@ func (l *link) queued(ctx context.Context) (waits bool, err error) {
 	}
 	return false, l.err
 }
+
+// takeTurn gives a session the lock of the connection that makes a swap, for as long as the session lives.
+func takeTurn(ctx context.Context, s database.Session, w database.Workspace) error {
+	granted, err := s.Int(ctx, fmt.Sprintf("SELECT GET_LOCK(%s, %d)", text("refit:swap:"+w.ID), seconds(database.SessionTimeout)))
+	if err == nil && granted != 1 {
+		return &database.Error{Fault: database.FaultBusy, Message: "an earlier attempt at the swap is still running on the server"}
+	}
+	return err
+}
+
+// outwait returns once no statement of an earlier attempt can still succeed.
+func (s server) outwait(ctx context.Context, w database.Workspace) error {
+	conn, err := s.pool.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return takeTurn(ctx, conn.Session, w)
+}

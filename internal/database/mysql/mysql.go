@@ -9,7 +9,6 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
-	"net"
 	"net/url"
 	"slices"
 	"strings"
@@ -69,44 +68,8 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 		Builder: builder{s},
 		Locks:   locks{s},
 		Swapper: swapper{s},
+		Alterer: alterer{s},
 	}, nil
-}
-
-// Config reads a mysql:// URL. Its parameters are tls and socket.
-func Config(address *url.URL) (*mysqldriver.Config, error) {
-	config := mysqldriver.NewConfig()
-	config.User = address.User.Username()
-	config.Passwd, _ = address.User.Password()
-	config.Net, config.Addr = "tcp", address.Host
-	if address.Port() == "" {
-		config.Addr = net.JoinHostPort(address.Hostname(), "3306")
-	}
-	if config.DBName = strings.TrimPrefix(address.Path, "/"); config.DBName == "" {
-		return nil, errors.New("the database URL names no database; end it with /name")
-	}
-	config.Timeout = 10 * time.Second
-	config.ClientFoundRows = true
-	config.MaxAllowedPacket = 1 << 30 // leave the limit to the server
-	config.Logger = &mysqldriver.NopLogger{}
-	for key, values := range address.Query() {
-		switch {
-		case key == "socket":
-			config.Net, config.Addr = "unix", values[0]
-		case key == "tls" && slices.Contains([]string{"true", "false", "skip-verify"}, values[0]):
-			config.TLSConfig = values[0]
-		default:
-			return nil, fmt.Errorf("the database URL has a parameter %q that refit cannot use; it takes socket=PATH and tls=true, false or skip-verify", key)
-		}
-	}
-	// Parsing fills in the TLS settings, which the log's connection needs too.
-	credentials := *config
-	config.User, config.Passwd = "", ""
-	parsed, err := mysqldriver.ParseDSN(config.FormatDSN())
-	if err != nil {
-		return nil, fmt.Errorf("the database URL cannot be used: %w; check its host and parameters", err)
-	}
-	credentials.TLS = parsed.TLS
-	return &credentials, nil
 }
 
 func (s server) newPool(base driver.Connector, settings string) *database.Pool {
@@ -162,6 +125,8 @@ func classify(err error) error {
 	}
 	classified := &database.Error{Message: reported.Message}
 	switch number, class := reported.Number, string(reported.SQLState[:2]); {
+	case number == 167, number == 1467: // no row is to blame
+		classified.Message += "; the AUTO_INCREMENT column has run out of numbers, so give it a wider type"
 	case number == 1062, number == 1586:
 		classified.Fault = database.FaultConflict
 	case number == 1052: // an ambiguous column, filed under 23000

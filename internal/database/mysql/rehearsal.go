@@ -114,3 +114,44 @@ func (r *rehearsal) freeKeyName(ctx context.Context, schema, wanted string) (str
 // spareKeyName names a shadow's ith foreign key while the source has the real
 // name, which is unique in the whole database.
 func spareKeyName(shadow database.Name, i int) string { return shadow.Table + "_fk" + strconv.Itoa(i) }
+
+func (r *rehearsal) Carry(ctx context.Context, swap *database.Swap, successions []database.Succession) ([]database.Fate, error) {
+	var fates []database.Fate
+	statements := swap.Statements(r.syntax)
+	decide := func(s database.Succession, d database.Dependent, carry func() error) {
+		fate := database.Fate{Dependent: d, Source: s.Source.Name, Outcome: database.Replaced}
+		if slices.ContainsFunc(fates, func(f database.Fate) bool { return f.What == d.What && f.Name == d.Name }) {
+			return
+		}
+		if !database.Replacing(statements, d) {
+			fate.Outcome, fate.Refusal = database.Kept, carry()
+		}
+		fates = append(fates, fate)
+	}
+	for _, s := range successions {
+		triggers, err := r.triggers(ctx, s.Source.Name)
+		if err != nil {
+			return nil, err
+		}
+		if len(triggers) > 0 && s.Source.Name.Schema != r.workspace.Schema {
+			return nil, fmt.Errorf("%s has triggers, which the server cannot move between databases, and this migration has tables in %s too; drop them first, and make them again after the swap", s.Source.Name, r.workspace.Schema)
+		}
+		for _, t := range triggers {
+			decide(s, t.dependent(s.Source.Table), func() error { return r.carryTrigger(ctx, s, t) })
+		}
+		views, err := r.views(ctx, s.Source.Name)
+		if err != nil {
+			return nil, err
+		}
+		for _, v := range views {
+			decide(s, v.dependent(s.Source.Table), func() error {
+				statement, err := r.carryView(ctx, v.name, successions)
+				if statement != "" {
+					swap.Attach = append(swap.Attach, statement)
+				}
+				return err
+			})
+		}
+	}
+	return fates, r.adoptTriggers(ctx, swap)
+}

@@ -38,6 +38,7 @@ func (s server) show(ctx context.Context, session database.Session, name databas
 		switch {
 		case item.At(0).Is("KEY") || (item.At(0).Kind == sqltext.Word && item.At(1).Is("KEY")):
 			r.Indexes = append(r.Indexes, readIndex(item))
+			r.Unnamed += s.unnamedColumns(item)
 		case item.Starts("CONSTRAINT") && item.At(2).Is("FOREIGN"):
 			r.ForeignKeys = append(r.ForeignKeys, readForeignKey(item, name.Schema))
 		case item.Starts("CONSTRAINT"):
@@ -47,6 +48,21 @@ func (s server) show(ctx context.Context, session database.Session, name databas
 	return r, nil
 }
 
+// unnamedColumns counts those that the server keeps for an index: the hash of
+// MariaDB's long unique key, and each expression of MySQL's functional one.
+func (s server) unnamedColumns(index sqltext.Tokens) (n int) {
+	parts, options := index.Group()
+	if s.mariaDB && index.Starts("UNIQUE") && options.Has("HASH") {
+		return 1
+	}
+	for _, part := range parts.Split() {
+		if part.Starts("(") {
+			n++
+		}
+	}
+	return n
+}
+
 // describe reads a table whole.
 func (s server) describe(ctx context.Context, name database.Name) (relation, error) {
 	r, err := s.show(ctx, s.pool.Session, name)
@@ -54,20 +70,17 @@ func (s server) describe(ctx context.Context, name database.Name) (relation, err
 		return r, err
 	}
 	rows, err := s.pool.Rows(ctx, `
-		SELECT column_name, column_type, data_type, character_set_name, collation_name, is_nullable = 'NO',
-		       IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone) RLIKE '^(UTC|Etc/UTC|[-+][0-9]+:[0-9]+)$'
+		SELECT column_name, column_type, data_type, character_set_name, collation_name, is_nullable = 'NO'
 		FROM information_schema.columns WHERE `+named(name)+` ORDER BY ordinal_position`)
 	if err != nil {
 		return r, err
 	}
-	steadyClock := true
 	for _, row := range rows {
 		c := database.Column{Name: row.Text(0), Type: row.Text(1), Family: row.Text(2), Charset: row.Text(3), Collation: row.Text(4), NotNull: row.Int(5) == 1}
 		r.Columns = append(r.Columns, withAttributes(c, r.item(c.Name)))
-		steadyClock = row.Int(6) == 1
 	}
 	for i, index := range r.Indexes {
-		if slices.ContainsFunc(index.Columns, func(name string) bool { return !r.orders(name, steadyClock) }) {
+		if slices.ContainsFunc(index.Columns, func(name string) bool { return !r.orders(name) }) {
 			r.Indexes[i].Columns = nil
 		}
 	}
@@ -81,9 +94,9 @@ func named(name database.Name) string {
 
 // orders reports whether a column can be part of a key: its values must be
 // there, and must come back the same from their text.
-func (r relation) orders(name string, steadyClock bool) bool {
+func (r relation) orders(name string) bool {
 	c, _ := r.Column(name)
-	return c.NotNull && c.Generated == "" && c.Family != "float" && (c.Family != "timestamp" || steadyClock)
+	return c.NotNull && c.Generated == "" && c.Family != "float"
 }
 
 // item is a column's definition, without its name.
@@ -98,6 +111,11 @@ func (r relation) item(column string) sqltext.Tokens {
 
 func withAttributes(c database.Column, item sqltext.Tokens) database.Column {
 	c.Numbered = item.Index("AUTO_INCREMENT") >= 0
+	if bits := IntegerBits(c); c.Numbered && bits > 0 && bits < 64 {
+		if c.Room = 1<<(bits-1) - 1; Unsigned(c) {
+			c.Room = 1<<bits - 1
+		}
+	}
 	c.FillsNull = c.Numbered || (c.Family == "timestamp" && c.NotNull)
 	if i := item.Index("GENERATED", "ALWAYS", "AS", "("); i >= 0 {
 		expr, _ := item[i:].Group()
@@ -171,9 +189,26 @@ func (r relation) counter() uint64 {
 	return n
 }
 
-// definition is the table's DDL without the counter, which moves.
-func (r relation) definition() string {
-	return strings.Replace(r.create, " AUTO_INCREMENT="+r.option("AUTO_INCREMENT")+" ", " ", 1)
+// digest covers the table's DDL but for the counter, which moves, and some indexes.
+func (r relation) digest(without ...string) string {
+	options := r.options
+	if i := options.Index("AUTO_INCREMENT", "="); i >= 0 {
+		options = slices.Concat(options[:i], options[i+3:])
+	}
+	items := slices.DeleteFunc(slices.Clone(r.items), func(item sqltext.Tokens) bool { return slices.ContainsFunc(without, item.Mentions) })
+	return database.Digest(database.Map(append(items, options), sqltext.Tokens.String)...)
+}
+
+// pins keeps the indexes of foreign keys as they are. One that the server made
+// would be made anew for each key that is added, unless it has been renamed once.
+func pins(t database.Table, keys []database.ForeignKey) []string {
+	var clauses []string
+	for _, index := range t.Indexes {
+		if !index.Unique && slices.ContainsFunc(keys, func(k database.ForeignKey) bool { return slices.Equal(index.Leads, k.Columns) }) {
+			clauses = append(clauses, "RENAME INDEX "+ident(index.Name)+" TO "+ident(index.Name))
+		}
+	}
+	return clauses
 }
 
 func alterTable(name database.Name, clauses ...string) string {

@@ -42,7 +42,7 @@ func (r *rehearsal) Vet(ctx context.Context, statement string) error {
 	s, _ := database.ReadStatement(r.syntax, statement)
 	switch when := momentOf(s); {
 	case when == never:
-		return errors.New("on this server it may only create, alter or drop a view, a procedure or a function, grant or revoke, or write another table; refit could not undo anything else")
+		return errors.New("on this server it may only create, alter or drop a view, a procedure or a function, create or drop a trigger of a migrated table, drop a foreign key to one, grant or revoke, or write another table; refit could not undo anything else")
 	case when == held:
 		if err := r.vetWrite(ctx, s); err != nil {
 			return err
@@ -71,8 +71,8 @@ func (r *rehearsal) vetWrite(ctx context.Context, s database.Statement) error {
 			return err
 		}
 		for _, view := range views {
-			if !slices.Contains(held, view.Name) {
-				held = append(held, view.Name)
+			if !slices.Contains(held, view.name) {
+				held = append(held, view.name)
 			}
 		}
 	}
@@ -98,6 +98,7 @@ type scriptStep struct {
 	n      int
 	when   moment
 	sql    string
+	what   string // for people
 	exists bool
 	link   *link // for a queued one
 }
@@ -106,18 +107,37 @@ type scriptStep struct {
 // never missing and keeps its grants.
 func (s server) script(swap database.Swap) *script {
 	all := &script{server: s, name: swap.Workspace.Name("script")}
+	given := len(swap.SQL)
+	swap.SQL = slices.Concat(swap.SQL, swap.Attach)
 	for i, statement := range swap.Statements(s.syntax) {
+		if len(statement.Tokens) == 0 {
+			continue
+		}
 		statement.Object.Schema = cmp.Or(statement.Object.Schema, s.schema)
-		step := &scriptStep{Statement: statement, n: i + 1, when: momentOf(statement), sql: swap.SQL[i]}
+		step := &scriptStep{Statement: statement, n: i + 1, when: momentOf(statement), sql: swap.SQL[i], what: fmt.Sprintf("statement %d of cutover.sql", i+1)}
+		if i >= given {
+			step.what = "the statement " + step.sql
+		}
 		if statement.Defines() || (statement.Starts("DROP") && statement.Kind != "") {
 			all.steps = slices.DeleteFunc(all.steps, func(old *scriptStep) bool { return old.Kind == step.Kind && old.Object == step.Object })
 		}
-		if statement.Starts("CREATE") && !statement.Head().Has("REPLACE") {
+		if statement.Starts("CREATE") && !statement.Head().Has("REPLACE") && s.replaces(statement.Kind) {
 			step.sql = createWord.ReplaceAllString(step.sql, "$0 OR REPLACE")
 		}
 		all.steps = append(all.steps, step)
 	}
 	return all
+}
+
+// replaces reports whether the server has CREATE OR REPLACE for a kind of object.
+func (s server) replaces(kind string) bool { return s.mariaDB || kind == "VIEW" }
+
+// clear makes way for an object that the server cannot replace.
+func (s *script) clear(step *scriptStep) []string {
+	if !step.Defines() || s.replaces(step.Kind) {
+		return nil
+	}
+	return []string{"DROP " + step.Kind + " IF EXISTS " + table(step.Object)}
 }
 
 // createWord finds the start of a statement, so that its body can stay as it was written.
@@ -189,7 +209,7 @@ func (s *script) replacedViews() []database.Name {
 
 // statements runs a step and journals that.
 func (s *script) statements(step *scriptStep) []string {
-	return []string{usual, step.sql, fmt.Sprintf("UPDATE %s SET done = 1 WHERE n = %d", table(s.name), step.n)}
+	return append(s.clear(step), usual, step.sql, fmt.Sprintf("UPDATE %s SET done = 1 WHERE n = %d", table(s.name), step.n))
 }
 
 // begin does what belongs inside the fence.
@@ -206,7 +226,7 @@ func (s *script) begin(ctx context.Context) error {
 			_, err = step.link.queued(ctx)
 		}
 		if err != nil {
-			return fmt.Errorf("statement %d of cutover.sql failed, so nothing was swapped: %w", step.n, err)
+			return fmt.Errorf("%s failed, so nothing was swapped: %w", step.what, err)
 		}
 	}
 	return nil
@@ -251,9 +271,9 @@ func (s *script) finish(ctx context.Context, budget time.Duration) (alarms []str
 		}
 		switch reported, ok := errors.AsType[*database.Error](err); {
 		case ok && reported.Fault == database.FaultBusy:
-			return nil, &database.Yield{Reason: fmt.Sprintf("statement %d of cutover.sql cannot get its locks", step.n)}
+			return nil, &database.Yield{Reason: step.what + " cannot get its locks"}
 		case ok:
-			alarms = append(alarms, fmt.Sprintf("statement %d of cutover.sql failed after the swap (%s); correct it and run it by hand", step.n, err))
+			alarms = append(alarms, fmt.Sprintf("%s failed after the swap (%s); correct it and run it by hand", step.what, err))
 		case err != nil:
 			return nil, err
 		}
@@ -306,5 +326,8 @@ func (s *script) restore(ctx context.Context, step *scriptStep, create, mode str
 			return err
 		}
 	}
-	return l.run(ctx, "CREATE OR REPLACE"+create[len("CREATE"):])
+	if s.replaces(step.Kind) {
+		create = "CREATE OR REPLACE" + create[len("CREATE"):]
+	}
+	return l.run(ctx, append(s.clear(step), create)...)
 }

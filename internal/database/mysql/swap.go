@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -17,6 +18,7 @@ import (
 // sources and views < curtain < gate < latch < shadows, retired tables, sentry, spent.
 const (
 	curtain = "curtain" // only a name
+	turning = "turning" // another
 	gate    = "gate"
 	latch   = "latch"
 	sentry  = "sentry"
@@ -55,6 +57,11 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 		paused, err = f.run(ctx, attempt.Drain)
 		return err
 	})
+	return settleYield(ctx, s, swap, attempt, paused, err)
+}
+
+// settleYield makes sure of an attempt that let go, whose last statement may yet have succeeded.
+func settleYield(ctx context.Context, s database.Swapper, swap database.Swap, attempt database.Attempt, paused time.Duration, err error) (time.Duration, error) {
 	if _, yielded := errors.AsType[*database.Yield](err); yielded {
 		tidying, cancel := database.Afterwards(ctx)
 		defer cancel()
@@ -76,8 +83,13 @@ func (s swapper) prepare(ctx context.Context, swap database.Swap) error {
 			return err
 		}
 	}
+	for _, shadow := range swap.Shadows { // the RENAME may be one that passes over a missing table
+		if _, err := s.show(ctx, s.pool.Session, shadow.Name); err != nil {
+			return err
+		}
+	}
 	for _, h := range heirsOf(swap) {
-		if err := s.advanceCounter(ctx, h); err != nil {
+		if err := errors.Join(s.advanceCounter(ctx, h), s.pool.Exec(ctx, h.createViews()...)); err != nil {
 			return err
 		}
 	}
@@ -89,21 +101,23 @@ func (s swapper) prepare(ctx context.Context, swap database.Swap) error {
 	})...)
 }
 
-// dropGate waits for a RENAME that holds the gate, and dooms one that does not yet.
+// dropGate first waits for a RENAME, which could pass a sentry that is gone.
 func (s swapper) dropGate(ctx context.Context, w database.Workspace) error {
-	return s.pool.Exec(ctx, "DROP TABLE IF EXISTS "+table(w.Name(gate)),
-		"DROP TABLE IF EXISTS "+database.List([]string{latch, sentry, spent}, func(role string) string { return table(w.Name(role)) }))
+	if err := s.outwait(ctx, w); err != nil {
+		return err
+	}
+	return s.pool.Exec(ctx, "DROP TABLE IF EXISTS "+database.List([]string{gate, latch, sentry, spent}, func(role string) string { return table(w.Name(role)) }))
 }
 
 func (s swapper) Settle(ctx context.Context, swap database.Swap) (bool, error) {
-	if err := s.pool.Exec(ctx, "DROP TABLE IF EXISTS "+table(swap.Workspace.Name(gate))); err != nil {
+	if err := s.outwait(ctx, swap.Workspace); err != nil {
 		return false, err
 	}
 	swapped, err := swap.Outcome(ctx, catalog(s))
 	if swapped || err != nil {
 		return swapped, err
 	}
-	return false, errors.Join(s.script(swap).undo(ctx), s.detachKeys(ctx, swap))
+	return false, errors.Join(s.script(swap).undo(ctx), s.detach(ctx, swap))
 }
 
 // fence is one attempt and its connections.
@@ -124,6 +138,9 @@ func (f *fence) connect(ctx context.Context) error {
 	slots := []**link{&f.renamer, &f.probe}
 	for i := range f.heirs {
 		slots = append(slots, &f.heirs[i].link)
+		if err := f.brief(ctx, &f.heirs[i]); err != nil {
+			return err
+		}
 	}
 	if err := f.script.remember(ctx); err != nil {
 		return err
@@ -137,6 +154,9 @@ func (f *fence) connect(ctx context.Context) error {
 			return err
 		}
 		*slot, f.links = l, append(f.links, l)
+	}
+	if err := takeTurn(ctx, f.renamer.Session, f.swap.Workspace); err != nil {
+		return err
 	}
 	return f.keeper.Exec(ctx, lockTables(f.swap.Workspace.Name(latch), f.swap.Workspace.Name(sentry)))
 }
@@ -163,7 +183,7 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 	}
 	if err != nil {
 		f.close(ctx)
-		return 0, f.blocked(ctx, deadlines, err, database.Map(f.swap.Retiring(), func(s database.Source) database.Name { return s.Name })...)
+		return 0, f.blocked(ctx, deadlines, err, append(retiring(f.swap), bystanders(f.swap)...)...)
 	}
 	err = deadlines.Within(ctx, func(limited context.Context) error {
 		var both errgroup.Group
@@ -172,7 +192,7 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 		if err := both.Wait(); err != nil {
 			return err
 		}
-		if err := f.attachKeys(limited); err != nil {
+		if err := f.attach(limited); err != nil {
 			return err
 		}
 		if err := f.script.begin(limited); err != nil {
@@ -183,7 +203,7 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 		}
 		return f.renamer.wait(limited)
 	})
-	if err != nil {
+	if err != nil && !f.overtakes(ctx) {
 		return 0, err
 	}
 	// Finish does whatever these have no time for.
@@ -194,13 +214,55 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 	return time.Since(deadlines.Start), nil
 }
 
+// overtakes ends the RENAME, and reports whether it went through first. The heirs
+// must then not be cut off, since they hold the new tables for the handover.
+func (f *fence) overtakes(ctx context.Context) bool {
+	ctx, cancel := database.Afterwards(ctx)
+	defer cancel()
+	for f.renamer.running() && f.pool.Exec(ctx, fmt.Sprintf("KILL QUERY %d", f.renamer.id)) == nil {
+		_ = database.Sleep(ctx, time.Millisecond)
+	}
+	return !f.renamer.running() && f.renamer.err == nil
+}
+
 func (f *fence) rename() string {
 	w := f.swap.Workspace
 	moves := slices.Concat(
 		[][2]database.Name{{w.Name(gate), w.Name(sentry)}, {w.Name(latch), w.Name(spent)}},
 		database.Map(f.swap.Retiring(), func(s database.Source) [2]database.Name { return [2]database.Name{s.Name, s.Retired} }),
 		database.Map(f.swap.Shadows, func(s database.Shadow) [2]database.Name { return [2]database.Name{s.Name, s.Final} }))
+	others := bystanders(f.swap)
+	if len(others) == 0 {
+		return renameTables(moves)
+	}
+	// MariaDB locks both names of a move that it then skips. MySQL must make it, and move back.
+	for _, name := range others {
+		away := database.Name{Schema: name.Schema, Table: w.Name(turning).Table}
+		if !f.mariaDB {
+			moves = append(moves, [2]database.Name{name, away})
+		}
+		moves = append(moves, [2]database.Name{away, name})
+	}
+	if f.mariaDB {
+		return strings.Replace(renameTables(moves), "TABLE", "TABLE IF EXISTS", 1)
+	}
 	return renameTables(moves)
+}
+
+func retiring(swap database.Swap) []database.Name {
+	return database.Map(swap.Retiring(), func(s database.Source) database.Name { return s.Name })
+}
+
+// bystanders lists the tables that the RENAME holds and leaves as they are: the
+// sources' neighbours, and those whose cascades would get past a source's lock.
+func bystanders(swap database.Swap) []database.Name {
+	names := slices.Clone(swap.Bystanders)
+	for _, name := range swap.Ancestors(retiring(swap)...) {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // holdViews keeps readers out of the views that cutover.sql replaces. One that

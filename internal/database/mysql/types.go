@@ -17,7 +17,8 @@ const (
 	temporal              // as text
 	characters
 	bytes
-	address // as bytes in the log, and as text in SQL
+	document // MySQL's JSON, as an expression that builds it
+	address  // as bytes in the log, and as text in SQL
 )
 
 func classOf(c database.Column) class {
@@ -33,6 +34,8 @@ func classOf(c database.Column) class {
 	case "binary", "varbinary", "tinyblob", "blob", "mediumblob", "longblob",
 		"geometry", "point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon", "geometrycollection", "geomcollection":
 		return bytes
+	case "json":
+		return document
 	case "uuid", "inet4", "inet6":
 		return address
 	default:

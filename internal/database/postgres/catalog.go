@@ -2,9 +2,7 @@ package postgres
 
 import (
 	"context"
-	"crypto/sha256"
 	_ "embed"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,15 +16,12 @@ import (
 //go:embed refusals.sql
 var refusalsQuery string
 
-//go:embed dependents.sql
-var dependentsQuery string
-
 type catalog struct{ database.Session }
 
 func (c catalog) Find(ctx context.Context, name database.Name) (database.Name, error) {
 	rows, err := c.Rows(ctx, `
 		SELECT nspname, relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-		WHERE c.oid = to_regclass(`+text(table(name))+`)`)
+		WHERE c.oid = to_regclass(`+class(name)+`)`)
 	if err != nil {
 		return name, err
 	}
@@ -47,10 +42,19 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 	if err != nil {
 		return survey, err
 	}
+	for i, d := range survey.Found {
+		if d.Key != nil {
+			child, err := describe(ctx, c.Session, d.Name)
+			if err != nil {
+				return survey, err
+			}
+			survey.Found[i].Children = child.table().Named(d.Key.Columns)
+		}
+	}
 	size, err := c.Row(ctx, about(`
-		SELECT CASE WHEN relpages > 0 THEN reltuples / relpages * (pg_relation_size(oid) / current_setting('block_size')::int)
-		            ELSE pg_relation_size(oid) / 100 END::bigint, pg_total_relation_size(oid)
-		FROM pg_class WHERE oid = :table::regclass`, name))
+		SELECT sum(CASE WHEN relpages > 0 THEN reltuples / relpages * (pg_relation_size(oid) / current_setting('block_size')::int)
+		                ELSE pg_relation_size(oid) / 100 END)::bigint, sum(pg_total_relation_size(oid))::bigint
+		FROM pg_class WHERE oid = :table::regclass OR oid IN (SELECT relid FROM pg_partition_tree(:table))`, name))
 	if err != nil {
 		return survey, err
 	}
@@ -70,45 +74,67 @@ func (c catalog) definition(ctx context.Context, name database.Name) (database.S
 	}
 	survey := database.Survey{Refusals: database.Map(causes, errors.New), Carried: []string{"owner " + r.Owner + ", grants, comments and storage options"}}
 	survey.Table = r.table()
-	if survey.Found, err = c.dependents(ctx, name); err != nil {
+	nodes, err := readNodes(ctx, c.Session, survey.Members())
+	if err != nil {
 		return survey, err
 	}
-	if slices.ContainsFunc(r.Grants, func(g grant) bool { return g.Delegated }) {
-		survey.Refusals = append(survey.Refusals, fmt.Errorf("%s has grants that its owner did not make, which refit cannot carry over; grant them again as the owner", name))
+	survey.Found = database.Map(nodes, func(n *node) database.Dependent { return n.dependent(survey.Table) })
+	var open, restore []string
+	for _, m := range r.members() {
+		if m.Partitioning == "" && !m.logsWholeRows(r) {
+			open, restore = append(open, alterTable(m.Name, "REPLICA IDENTITY FULL")), append(restore, alterTable(m.Name, m.replicaIdentity()))
+		}
 	}
-	if !r.logsWholeRows() {
-		survey.Open = alterTable(name, "REPLICA IDENTITY FULL")
-		survey.Restore = alterTable(name, r.replicaIdentity())
+	if survey.Open, survey.Restore = strings.Join(open, "; "), strings.Join(restore, "; "); open != nil {
 		survey.Warnings = []string{name.String() + " has REPLICA IDENTITY FULL until the swap, so its updates and deletes write more WAL"}
+	}
+	if open != nil || r.Identity == "f" {
+		if survey.Uncopied, err = c.unfitForFull(ctx, r, nodes); err != nil {
+			return survey, err
+		}
 	}
 	survey.Definition, err = r.digest()
 	return survey, err
 }
 
-func (c catalog) dependents(ctx context.Context, name database.Name) ([]database.Dependent, error) {
-	rows, err := c.Rows(ctx, about(dependentsQuery, name))
-	return database.Map(rows, func(r database.Row) database.Dependent {
-		return database.Dependent{What: r.Text(0), Kind: database.DependentKind(r.Text(1)), Name: database.Name{Schema: r.Text(2), Table: r.Text(3)}}
+// unfitForFull names what would make the application's updates fail under REPLICA IDENTITY FULL.
+func (c catalog) unfitForFull(ctx context.Context, r relation, nodes []*node) ([]error, error) {
+	causes, err := c.Texts(ctx, about(`
+		SELECT format('its column %I is virtual; drop that first, and add it again under alter', attname)
+		FROM pg_attribute WHERE attrelid = :table::regclass AND attgenerated = 'v'
+		UNION SELECT format('publication %1$I leaves out its generated columns; run ALTER PUBLICATION %1$I SET (publish_generated_columns = stored)', pubname)
+		FROM pg_publication p, pg_attribute WHERE to_jsonb(p) ->> 'pubgencols' = 'n' AND attrelid = :table::regclass AND attgenerated = 's'
+		AND attrelid IN (SELECT coalesce(pg_partition_root(relid), relid) FROM pg_get_publication_tables(pubname::text))`, r.Name))
+	for _, n := range nodes {
+		if n.Kind == database.DependentPublication && len(n.Detail) > 0 {
+			causes = append(causes, "publication "+n.Label+" lists only some of its columns; publish all of them for the migration")
+		}
+	}
+	return database.Map(causes, func(cause string) error {
+		return fmt.Errorf("%s needs REPLICA IDENTITY FULL for a copy, and then its updates would fail, because %s", r.Name, cause)
 	}), err
 }
 
 // logsWholeRows reports whether the log has each change's key and all of its
 // new values. An update omits unchanged out-of-line values; only the old row
 // of REPLICA IDENTITY FULL has them.
-func (r relation) logsWholeRows() bool {
-	keyed := slices.ContainsFunc(r.Indexes, func(i index) bool { return i.Primary && len(i.Columns) > 0 })
+func (r relation) logsWholeRows(root relation) bool {
+	keyed := slices.ContainsFunc(root.Indexes, func(i index) bool { return i.Primary && len(i.Columns) > 0 })
 	return r.Identity == "f" || (r.Identity == "d" && keyed && !r.Toasted)
 }
 
 // digest leaves out the replica identity, which refit itself changes.
 func (r relation) digest() (string, error) {
-	r.Identity, r.Indexes = "", slices.Clone(r.Indexes)
-	for i := range r.Indexes {
-		r.Indexes[i].Identity = false
+	members := r.members()
+	for n := range members {
+		m := &members[n]
+		m.Identity, m.Partitions, m.Indexes = "", nil, append([]index{}, m.Indexes...)
+		for i := range m.Indexes {
+			m.Indexes[i].Identity = false
+		}
 	}
-	encoded, err := json.Marshal(r)
-	sum := sha256.Sum256(encoded)
-	return hex.EncodeToString(sum[:]), err
+	encoded, err := json.Marshal(members)
+	return database.Digest(string(encoded)), err
 }
 
 func (c catalog) Unmet(ctx context.Context) ([]error, error) {

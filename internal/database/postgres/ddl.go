@@ -43,6 +43,9 @@ func (i index) create(on database.Name) []string {
 			statements = append(statements, "ALTER INDEX "+name+" "+settings(i.Options))
 		}
 	}
+	for _, setting := range i.Settings {
+		statements = append(statements, "ALTER INDEX "+name+" "+setting)
+	}
 	if i.Clustered {
 		statements = append(statements, alterTable(on, "CLUSTER ON "+ident(i.Name)))
 	}
@@ -78,33 +81,74 @@ func (r relation) replicaIdentity() string {
 	return "REPLICA IDENTITY " + map[string]string{"d": "DEFAULT", "f": "FULL", "n": "NOTHING", "i": "NOTHING"}[r.Identity]
 }
 
-// clone makes an empty table like r, but for its foreign keys and grants.
-func (r relation) clone(as database.Name) []string {
-	create := fmt.Sprintf("CREATE TABLE %s (LIKE %s INCLUDING ALL EXCLUDING INDEXES EXCLUDING CONSTRAINTS EXCLUDING STATISTICS) USING heap", table(as), table(r.Name))
+// clone makes an empty table like r, with its partitions beside it, but for its
+// foreign keys and grants. Names gives some partitions other names.
+func (r relation) clone(as database.Name, names func(string) string) []string {
+	place := func(name string) database.Name {
+		if name == r.Name.Table {
+			return as
+		}
+		return database.Name{Schema: as.Schema, Table: names(name)}
+	}
+	var statements []string
+	for _, m := range r.members() {
+		statements = append(statements, m.bare(place(m.Name.Table))...)
+	}
+	for _, p := range r.Partitions {
+		statements = append(statements, alterTable(place(p.Parent), "ATTACH PARTITION "+table(place(p.Name.Table))+" "+p.Bound))
+	}
+	// An index takes over those that the partitions have, which so keep their names.
+	for _, m := range slices.Backward(r.members()) {
+		name := place(m.Name.Table)
+		for _, i := range m.Indexes {
+			statements = append(statements, i.create(name)...)
+		}
+		statements = append(statements, alterTable(name, m.replicaIdentity()),
+			"GRANT ALL ON SCHEMA "+ident(name.Schema)+" TO "+ident(m.Owner), alterTable(name, "OWNER TO "+ident(m.Owner)))
+	}
+	return statements
+}
+
+// bare makes one table with its columns, options and checks.
+func (r relation) bare(as database.Name) []string {
+	create := fmt.Sprintf("CREATE TABLE %s (LIKE %s INCLUDING ALL EXCLUDING INDEXES EXCLUDING CONSTRAINTS EXCLUDING STATISTICS", table(as), table(r.Name))
+	if r.Bound != "" {
+		create += " EXCLUDING IDENTITY"
+	}
+	if r.Partitioning != "" {
+		create += ") PARTITION BY " + r.Partitioning
+	} else {
+		create += ") USING heap"
+	}
 	if r.Tablespace != "" {
 		create += " TABLESPACE " + ident(r.Tablespace)
 	}
-	statements := append([]string{create}, comment("TABLE "+table(as), r.Comment)...)
+	var clauses []string
 	if len(r.Options) > 0 {
-		statements = append(statements, alterTable(as, settings(r.Options)))
+		clauses = append(clauses, settings(r.Options))
+	}
+	if r.Secured {
+		clauses = append(clauses, "ENABLE ROW LEVEL SECURITY")
+	}
+	if r.Forced {
+		clauses = append(clauses, "FORCE ROW LEVEL SECURITY")
 	}
 	for _, c := range r.Columns {
 		if c.Statistics != nil {
-			statements = append(statements, alterTable(as, fmt.Sprintf("ALTER %s SET STATISTICS %d", ident(c.Name), *c.Statistics)))
+			clauses = append(clauses, fmt.Sprintf("ALTER %s SET STATISTICS %d", ident(c.Name), *c.Statistics))
 		}
 		if len(c.Options) > 0 {
-			statements = append(statements, alterTable(as, "ALTER "+ident(c.Name)+" "+settings(c.Options)))
+			clauses = append(clauses, "ALTER "+ident(c.Name)+" "+settings(c.Options))
 		}
 	}
-	for _, i := range r.Indexes {
-		statements = append(statements, i.create(as)...)
-	}
+	statements := append([]string{create}, comment("TABLE "+table(as), r.Comment)...)
+	statements = append(statements, database.Map(clauses, func(clause string) string { return alterTable(as, clause) })...)
 	for _, c := range r.Constraints {
 		if c.Parent == nil {
 			statements = append(statements, addConstraint(as, c.Name, c.Definition, c.Comment)...)
 		}
 	}
-	return append(statements, alterTable(as, r.replicaIdentity()), alterTable(as, "OWNER TO "+ident(r.Owner)))
+	return statements
 }
 
 // regrant replaces the grants of r, which default privileges may have widened.
@@ -118,7 +162,7 @@ func (r relation) regrant(wanted []grant) []string {
 		}
 		return "TABLE " + table(r.Name)
 	}
-	statements := slices.Compact(database.Map(r.Grants, func(g grant) string { return "REVOKE ALL ON " + object(g) + " FROM " + g.Grantee }))
+	statements := slices.Compact(database.Map(r.Grants, func(g grant) string { return "REVOKE ALL ON " + object(g) + " FROM " + g.Grantee + " CASCADE" }))
 	for _, g := range wanted {
 		statement := "GRANT " + g.Privilege
 		if g.Column != "" {
@@ -127,6 +171,9 @@ func (r relation) regrant(wanted []grant) []string {
 		statement += " ON " + object(g) + " TO " + g.Grantee
 		if g.Grantable {
 			statement += " WITH GRANT OPTION"
+		}
+		if schema := ident(r.Name.Schema); g.Grantor != "" {
+			statement = fmt.Sprintf("GRANT USAGE ON SCHEMA %[1]s TO %[2]s; SET LOCAL ROLE %[2]s; %[3]s; RESET ROLE; REVOKE USAGE ON SCHEMA %[1]s FROM %[2]s", schema, g.Grantor, statement)
 		}
 		statements = append(statements, statement)
 	}
@@ -152,7 +199,14 @@ func (r relation) show(as database.Name, keys []database.ForeignKey) string {
 	for _, key := range keys {
 		lines = append(lines, "CONSTRAINT "+ident(key.Name)+" "+key.Definition(dialect{}))
 	}
-	return "CREATE TABLE " + table(as) + " (\n  " + strings.Join(lines, ",\n  ") + "\n);" + strings.Join(indexes, "")
+	end := ";"
+	if r.Partitioning != "" {
+		end = " PARTITION BY " + r.Partitioning + end
+	}
+	for _, p := range r.Partitions {
+		end += fmt.Sprintf("\nCREATE TABLE %s PARTITION OF %s %s;", ident(p.Name.Table), ident(p.Parent), p.Bound)
+	}
+	return "CREATE TABLE " + table(as) + " (\n  " + strings.Join(lines, ",\n  ") + "\n)" + end + strings.Join(indexes, "")
 }
 
 func (c column) show() string {
@@ -162,6 +216,8 @@ func (c column) show() string {
 		line += " GENERATED ALWAYS AS IDENTITY"
 	case c.Identity == "d":
 		line += identity
+	case c.Virtual:
+		line += " GENERATED ALWAYS AS (" + c.Generated + ") VIRTUAL"
 	case c.Generated != "":
 		line += " GENERATED ALWAYS AS (" + c.Generated + ") STORED"
 	case c.Default != "":

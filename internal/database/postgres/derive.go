@@ -18,8 +18,10 @@ func (d *draft) Fork(ctx context.Context, name string, order []string) (database
 	fork := d.newDraft(name)
 	// These names are unique in a schema.
 	rebrand := func(object string) string { return database.Rebrand(object, d.name.Table, name) }
-	for i := range r.Indexes {
-		r.Indexes[i].Name = rebrand(r.Indexes[i].Name)
+	for _, m := range r.members() {
+		for i := range m.Indexes {
+			m.Indexes[i].Name = rebrand(m.Indexes[i].Name)
+		}
 	}
 	for i := range r.Sequences {
 		r.Sequences[i].Name = rebrand(r.Sequences[i].Name)
@@ -32,12 +34,7 @@ func (d *draft) Fork(ctx context.Context, name string, order []string) (database
 
 	statements := schemaFor(fork.name, r.Owner)
 	if order == nil {
-		statements = append(statements, r.clone(fork.name)...)
-		for _, c := range r.Constraints {
-			if c.Parent != nil {
-				statements = append(statements, addConstraint(fork.name, c.Name, c.Definition, c.Comment)...)
-			}
-		}
+		statements = append(statements, r.copyAs(fork.name, rebrand)...)
 	} else {
 		slices.SortFunc(r.Columns, func(a, b column) int { return slices.Index(order, a.Name) - slices.Index(order, b.Name) })
 		statements = append(statements, "CREATE TABLE "+table(fork.name)+" ()", alterTable(fork.name, "OWNER TO "+ident(r.Owner)))
@@ -113,6 +110,11 @@ func (d *draft) Share(ctx context.Context, other database.Draft) ([]string, erro
 }
 
 func (d *draft) Loosen(ctx context.Context, l database.Loosening) (database.Table, error) {
+	if l.Nullable || l.Plain { // its rows would fit no partition, or its key none of their columns
+		if err := d.repartition(ctx, database.Partitioning{}); err != nil {
+			return database.Table{}, err
+		}
+	}
 	r, err := d.describe(ctx)
 	if err != nil {
 		return database.Table{}, err

@@ -35,8 +35,16 @@ func (dialect) Display(_ database.Column, expr string) string { return expr + ":
 
 func (dialect) KeyLiteral(c database.Column, value string) string { return text(value) + "::" + c.Type }
 
-func (dialect) CompareKeys(columns []string, op string, literals []string) string {
-	return fmt.Sprintf("(%s) %s (%s)", strings.Join(columns, ", "), op, strings.Join(literals, ", "))
+func (d dialect) CompareKeys(columns []database.Column, exprs []string, op string, key database.Key) string {
+	literals := make([]string, len(key))
+	for i, value := range key {
+		literals[i] = d.KeyLiteral(columns[i], value)
+	}
+	return fmt.Sprintf("(%s) %s (%s)", strings.Join(exprs, ", "), op, strings.Join(literals, ", "))
+}
+
+func (d dialect) AmongKeys(columns []database.Column, exprs []string, keys []database.Key) string {
+	return database.AnyKey(d, columns, exprs, keys, true)
 }
 
 var integers = []string{"int2", "int4", "int8"}
@@ -66,7 +74,7 @@ func (dialect) CanRefer(child, parent database.Column) bool {
 		return slices.Contains(families, child.Family) && slices.Contains(families, parent.Family)
 	}
 	return child.Family == parent.Family || kin(integers...) || kin("text", "varchar", "bpchar") ||
-		(parent.Family == "numeric" && slices.Contains(integers, child.Family))
+		kin("date", "timestamp", "timestamptz") || (parent.Family == "numeric" && slices.Contains(integers, child.Family))
 }
 
 func textLength(c database.Column) (length int, isText bool) {
@@ -106,7 +114,11 @@ func (dialect) Own(name string, kind database.OwnKind) database.Column {
 }
 
 func (dialect) Create(layout database.Layout) string {
-	return "CREATE TABLE IF NOT EXISTS " + definition(layout)
+	create := "CREATE TABLE IF NOT EXISTS " + definition(layout)
+	if layout.Secured {
+		return create + "; " + alterTable(layout.Name, "ENABLE ROW LEVEL SECURITY")
+	}
+	return create
 }
 
 // A scratch table has no key here, because it is joined by hashing.
@@ -241,3 +253,5 @@ func joinMethods(looping, bulk string) []string {
 func (dialect) Vacuum(name database.Name) []string {
 	return []string{"VACUUM (TRUNCATE false, SKIP_LOCKED) " + table(name)}
 }
+
+func (dialect) AltersInTransaction() bool { return true }

@@ -15,6 +15,19 @@ import (
 type draft struct {
 	*rehearsal
 	name database.Name
+	// origin is the source, if it is a copy of one, and script what Alter has done to it but for adding indexes.
+	origin relation
+	script []string
+	added  []string // the indexes that are not from the script
+}
+
+// change runs statements that InPlace would run on the source.
+func (d *draft) change(ctx context.Context, statements ...string) error {
+	err := d.Try(ctx, statements...)
+	if err == nil {
+		d.script = append(d.script, statements...)
+	}
+	return err
 }
 
 func (d *draft) Name() database.Name { return d.name }
@@ -35,6 +48,9 @@ func (d *draft) inherit(ctx context.Context, original relation) error {
 		if s.Name != old.Name {
 			statements = append(statements, "ALTER SEQUENCE "+clone.beside(s.Name)+" RENAME TO "+ident(old.Name))
 		}
+		if s.Family != old.Family { // LIKE makes a bigint one with the old bounds, which would then never widen
+			statements = append(statements, "ALTER SEQUENCE "+clone.beside(old.Name)+" AS "+old.Family)
+		}
 		// Marked as used, it takes the source's position at the swap. A
 		// RESTART clause takes the mark off again.
 		statements = append(statements, fmt.Sprintf("SELECT setval(%s, %d, true)", text(clone.beside(old.Name)), s.Start))
@@ -46,13 +62,28 @@ func (d *draft) inherit(ctx context.Context, original relation) error {
 	if clone, err = d.describe(ctx); err != nil {
 		return err
 	}
-	return d.Try(ctx, clone.regrant(original.Grants)...)
+	statements = clone.regrant(original.Grants)
+	for _, p := range clone.Partitions {
+		was := original // a new partition is only its owner's
+		if i := slices.IndexFunc(original.Partitions, func(o relation) bool { return o.Name.Table == p.Name.Table }); i >= 0 {
+			was = original.Partitions[i]
+		}
+		statements = append(statements, p.regrant(slices.DeleteFunc(slices.Clone(was.Grants), func(g grant) bool {
+			return g.Sequence != "" || (was.Bound == "" && g.Grantee != p.Owner && g.Grantee != ident(p.Owner))
+		}))...)
+	}
+	return d.Try(ctx, statements...)
 }
 
 func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Altered, error) {
 	altered := database.Altered{Using: map[string]sqltext.Tokens{}}
 	if err := d.clearAway(ctx, a); err != nil {
 		return altered, err
+	}
+	if a.Partitioning != nil { // which frees the columns of the old partition key
+		if err := d.repartition(ctx, database.Partitioning{}); err != nil {
+			return altered, err
+		}
 	}
 	clauses := make([]string, len(a.Clauses))
 	retyped := map[string]bool{}
@@ -73,12 +104,17 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 			}
 		}
 	}
-	alter := func(clauses ...string) error { return d.Try(ctx, alterTable(d.name, clauses...)) }
+	alter := func(clauses ...string) error { return d.change(ctx, alterTable(d.name, clauses...)) }
 	if err := database.ApplyClauses(nil, clauses, nil, alter); err != nil {
 		return altered, err
 	}
 	if err := d.addKeys(ctx, a); err != nil {
 		return altered, err
+	}
+	if a.Partitioning != nil {
+		if err := d.repartition(ctx, *a.Partitioning); err != nil {
+			return altered, err
+		}
 	}
 	after, err := d.describe(ctx)
 	altered.Table = d.parents.Resolve(after.table())
@@ -104,18 +140,27 @@ func (d *draft) clearAway(ctx context.Context, a database.Alteration) error {
 		renames = append(renames, alterTable(d.name, "RENAME "+spare+" TO "+ident(a.Rename[from])))
 	}
 	drops := database.Map(a.Drop, func(column string) string { return alterTable(d.name, "DROP COLUMN "+ident(column)) })
-	return d.Try(ctx, slices.Concat(statements, renames, drops)...)
+	return d.change(ctx, slices.Concat(statements, renames, drops)...)
 }
 
 func (d *draft) addKeys(ctx context.Context, a database.Alteration) error {
-	var statements []string
 	if len(a.PrimaryKey) > 0 {
-		statements = append(statements, alterTable(d.name, "ADD PRIMARY KEY ("+database.List(a.PrimaryKey, ident)+")"))
+		if err := d.change(ctx, alterTable(d.name, "ADD PRIMARY KEY ("+database.List(a.PrimaryKey, ident)+")")); err != nil {
+			return err
+		}
 	}
 	for _, i := range a.AddIndexes {
-		statements = append(statements, createIndex(i.Unique, i.Name, d.name)+" ("+database.List(i.Columns, ident)+")")
+		if err := d.Try(ctx, createIndex(i.Unique, i.Name, d.name)+" ("+database.List(i.Columns, ident)+")"); err != nil {
+			return err
+		}
+		newest, err := d.conn.Row(ctx, about(`
+			SELECT relname FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE indrelid = :table::regclass ORDER BY age(c.xmin) LIMIT 1`, d.name))
+		if err != nil {
+			return err
+		}
+		d.added = append(d.added, newest.Text(0))
 	}
-	return d.Try(ctx, statements...)
+	return nil
 }
 
 // typeChange reads "ALTER [COLUMN] column [SET DATA] TYPE type [USING expression]".
@@ -150,6 +195,15 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	shadow.DDL = r.show(final, shadow.ForeignKeys)
 
 	var statements []string
+	for i, m := range r.members() {
+		home := d.home(m, final)
+		if i > 0 {
+			shadow.Partitions[i-1].Final = home
+		}
+		if m.Forced {
+			statements, shadow.AtSwap = append(statements, alterTable(m.Name, "NO FORCE ROW LEVEL SECURITY")), append(shadow.AtSwap, alterTable(home, "FORCE ROW LEVEL SECURITY"))
+		}
+	}
 	for _, c := range r.Constraints {
 		if c.Parent != nil || !c.Valid {
 			statements = append(statements, alterTable(d.name, "DROP CONSTRAINT "+ident(c.Name)))
@@ -160,7 +214,7 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	}
 	for _, i := range r.Indexes {
 		if !i.Exclusion && (!f.Keyed || !shadow.IsKey(i.Index)) {
-			i.Build = i.create(d.name)
+			i.Build = append(r.partsOf(i), i.create(d.name)...)
 			shadow.Late = append(shadow.Late, i.Index)
 			statements = append(statements, i.drop(r))
 		}
@@ -178,8 +232,8 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 // vet refuses a result that could not be filled or put in place.
 func (d *draft) vet(ctx context.Context, r relation, final database.Name) error {
 	var problems []error
-	if r.Unlogged || r.Secured {
-		problems = append(problems, errors.New("refit cannot fill an unlogged table or one with row security; run that clause on the table directly, after the swap"))
+	if r.Unlogged {
+		problems = append(problems, errors.New("refit cannot fill an unlogged table; run that clause on the table directly, after the swap"))
 	}
 	usable, err := d.conn.Exists(ctx, "SELECT FROM pg_namespace WHERE has_schema_privilege(oid, 'CREATE') AND nspname = "+text(final.Schema))
 	if err != nil {
@@ -188,8 +242,10 @@ func (d *draft) vet(ctx context.Context, r relation, final database.Name) error 
 	if !usable {
 		return fmt.Errorf("schema %q does not exist, or the user cannot create tables in it; create it, or grant CREATE on it", final.Schema)
 	}
-	for _, name := range append(r.names(), final.Table) {
-		problems = append(problems, d.take(ctx, database.Name{Schema: final.Schema, Table: name}))
+	for _, m := range r.members() {
+		for _, name := range append(m.names(), m.Name.Table) {
+			problems = append(problems, d.take(ctx, database.Name{Schema: d.home(m, final).Schema, Table: name}))
+		}
 	}
 	return errors.Join(problems...)
 }

@@ -67,6 +67,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 		Builder: builder{pool},
 		Locks:   locks{pool},
 		Swapper: swapper{pool},
+		Alterer: alterer{pool},
 	}, nil
 }
 
@@ -129,6 +130,8 @@ func classify(err error) error {
 	case code == "23505", code == "23P01": // unique, exclusion
 		classified.Fault = database.FaultConflict
 		classified.Message += ": " + strings.TrimSuffix(server.Detail, ".")
+	case code == "2200H": // no row is to blame
+		classified.Message += "; give the column a wider type, or its sequence more room"
 	case class == "21", class == "22", class == "23", class == "2F", class == "38", class == "P0", code == "54000":
 		classified.Fault = database.FaultValue
 	case code == "40001", code == "40P01", code == "55P03", code == "57014":

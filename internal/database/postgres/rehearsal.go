@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/sqltext"
@@ -26,7 +27,7 @@ func (b builder) Rehearse(ctx context.Context, w database.Workspace) (database.R
 	if err != nil {
 		return nil, err
 	}
-	if err := conn.Exec(ctx, "BEGIN", "SET LOCAL lock_timeout = '10s'", "SET LOCAL default_tablespace = ''", "CREATE SCHEMA "+ident(w.Schema)); err != nil {
+	if err := conn.Exec(ctx, "BEGIN", "SET LOCAL lock_timeout = '10s'", "SET LOCAL default_tablespace = ''", "SET LOCAL check_function_bodies = off", createSchema(w.Schema)); err != nil {
 		conn.Close()
 		return nil, err
 	}
@@ -75,7 +76,15 @@ func (r *rehearsal) place(role string, n int, name string) database.Name {
 
 // schemaFor makes a schema in which a table's owner may have it.
 func schemaFor(name database.Name, owner string) []string {
-	return []string{"CREATE SCHEMA " + ident(name.Schema), "GRANT ALL ON SCHEMA " + ident(name.Schema) + " TO " + ident(owner)}
+	return []string{createSchema(name.Schema), "GRANT ALL ON SCHEMA " + ident(name.Schema) + " TO " + ident(owner)}
+}
+
+// createSchema takes back what default privileges would give to others.
+func createSchema(name string) string {
+	return fmt.Sprintf(`CREATE SCHEMA %[1]s; DO $$ DECLARE holder text; BEGIN
+		FOR holder IN SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+			FROM pg_namespace, aclexplode(nspacl) WHERE nspname = %[2]s AND grantee <> nspowner
+		LOOP EXECUTE 'REVOKE ALL ON SCHEMA %[1]s FROM ' || holder; END LOOP; END $$`, ident(name), text(name))
 }
 
 func (r *rehearsal) newDraft(name string) *draft {
@@ -100,7 +109,8 @@ func (r *rehearsal) Draft(ctx context.Context, source database.Table) (database.
 	}
 	d := r.newDraft(source.Name.Table)
 	name := d.name
-	statements := append(schemaFor(name, original.Owner), original.clone(name)...)
+	d.origin = original
+	statements := append(schemaFor(name, original.Owner), original.clone(name, strings.Clone)...)
 	for _, key := range source.ForeignKeys {
 		if key.Parent, err = r.parents.For(ctx, key.Parent); err != nil {
 			return nil, err
@@ -149,7 +159,9 @@ func (r *rehearsal) standIn(ctx context.Context, n int, parent database.Name) (d
 // take fails if a name will not be free after the swap.
 func (r *rehearsal) take(ctx context.Context, name database.Name) error {
 	freed := slices.ContainsFunc(r.sources, func(source relation) bool {
-		return source.Name == name || (source.Name.Schema == name.Schema && slices.Contains(source.names(), name.Table))
+		return slices.ContainsFunc(source.members(), func(m relation) bool {
+			return m.Name == name || (m.Name.Schema == name.Schema && slices.Contains(m.names(), name.Table))
+		})
 	})
 	row, err := r.conn.Row(ctx, fmt.Sprintf("SELECT (to_regclass(%[1]s) IS NOT NULL OR to_regtype(%[1]s) IS NOT NULL)::int", text(table(name))))
 	if err != nil {

@@ -28,17 +28,24 @@ type relation struct {
 	Toasted     bool
 	Unlogged    bool
 	Secured     bool
+	Forced      bool // row security holds for the owner too
 	Columns     []column
 	Indexes     []index
 	Constraints []constraint // checks and foreign keys
 	Sequences   []sequence
 	Grants      []grant
+
+	Partitioning string     // what follows PARTITION BY
+	Partitions   []relation // of the root: all, each after its parent
+	// Of a partition:
+	Parent, Bound string
 }
 
 type column struct {
 	database.Column
 	Declared   string
 	Identity   string
+	Virtual    bool
 	Statistics *int
 	Options    []string
 	Comment    string
@@ -50,6 +57,8 @@ type index struct {
 	Constraint        string
 	Exclusion         bool
 	Options           []string
+	Root              string   // the index of the whole table that it is a partition of
+	Settings          []string // clauses of ALTER INDEX
 	Clustered         bool
 	Identity          bool
 	Comment           string
@@ -80,7 +89,7 @@ type grant struct {
 	Privilege string
 	Grantee   string // as SQL
 	Grantable bool
-	Delegated bool // not granted by the owner
+	Grantor   string // as SQL, unless it is the owner
 }
 
 // about fills the parameter of an embedded query.
@@ -89,23 +98,29 @@ func about(query string, name database.Name) string {
 }
 
 func describe(ctx context.Context, s database.Session, name database.Name) (relation, error) {
-	r := relation{Name: name}
-	row, err := s.Row(ctx, about(relationQuery, name))
-	if err == nil {
-		err = json.Unmarshal([]byte(row.Text(0)), &r)
+	texts, err := s.Texts(ctx, about(relationQuery, name))
+	all := make([]relation, len(texts))
+	for i := 0; i < len(all) && err == nil; i++ {
+		err = json.Unmarshal([]byte(texts[i]), &all[i])
 	}
 	if err != nil {
-		return r, fmt.Errorf("read the definition of %s: %w", name, err)
+		return relation{}, fmt.Errorf("read the definition of %s: %w", name, err)
 	}
-	return r, nil
+	all[0].Partitions = all[1:]
+	return all[0], nil
 }
+
+// members lists the table and its partitions.
+func (r relation) members() []relation { return append([]relation{r}, r.Partitions...) }
 
 func (r relation) table() database.Table {
 	t := database.Table{
-		Name:    r.Name,
-		ID:      r.OID,
-		Columns: database.Map(r.Columns, func(c column) database.Column { return c.Column }),
-		Indexes: database.Map(r.Indexes, func(i index) database.Index { return i.Index }),
+		Name:       r.Name,
+		ID:         r.OID,
+		Secured:    r.Secured,
+		Partitions: database.Map(r.Partitions, func(p relation) database.Partition { return database.Partition{Name: p.Name, ID: p.OID} }),
+		Columns:    database.Map(r.Columns, func(c column) database.Column { return c.Column }),
+		Indexes:    database.Map(r.Indexes, func(i index) database.Index { return i.Index }),
 	}
 	t.Key = database.ChooseKey(t.Indexes)
 	for _, c := range r.Constraints {

@@ -1,7 +1,9 @@
--- Describes the table named by the parameter as one JSON object; see relation.go.
+-- Describes the table named by the parameter, then its partitions from the top
+-- down, each as a JSON object; see relation.go.
+SELECT described FROM (SELECT :table::regclass, 0 UNION SELECT relid, level FROM pg_partition_tree(:table)) AS tree (relid, level), LATERAL (
 WITH rel AS (
   SELECT c.*, n.nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-  WHERE c.oid = :table::regclass
+  WHERE c.oid = tree.relid
 ), cols AS (
   SELECT a.* FROM pg_attribute a, rel WHERE a.attrelid = rel.oid AND a.attnum > 0 AND NOT a.attisdropped
 ), seqs AS (
@@ -17,6 +19,10 @@ WITH rel AS (
 )
 SELECT json_build_object(
   'oid', rel.oid::bigint,
+  'name', json_build_object('schema', rel.nspname, 'table', rel.relname),
+  'partitioning', pg_get_partkeydef(rel.oid),
+  'bound', pg_get_expr(rel.relpartbound, rel.oid),
+  'parent', (SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhparent WHERE inhrelid = rel.oid AND rel.relispartition),
   'owner', pg_get_userbyid(rel.relowner),
   'comment', obj_description(rel.oid, 'pg_class'),
   'tablespace', (SELECT spcname FROM pg_tablespace WHERE oid = rel.reltablespace),
@@ -24,7 +30,8 @@ SELECT json_build_object(
   'identity', rel.relreplident,
   'toasted', rel.reltoastrelid <> 0,
   'unlogged', rel.relpersistence <> 'p',
-  'secured', rel.relrowsecurity OR rel.relforcerowsecurity,
+  'secured', rel.relrowsecurity,
+  'forced', rel.relforcerowsecurity,
 
   'columns', (
     SELECT json_agg(json_build_object(
@@ -41,9 +48,14 @@ SELECT json_build_object(
         END,
       'generated', CASE WHEN a.attgenerated <> '' THEN pg_get_expr(d.adbin, d.adrelid) END,
       'unlogged', a.attgenerated <> '',
+      'virtual', a.attgenerated = 'v',
       'identity', a.attidentity,
+      'is_identity', a.attidentity <> '',
+      'room', (
+        SELECT least(div(CASE WHEN seqincrement > 0 THEN seqmax ELSE seqmin END - seqstart::numeric, seqincrement) + 1, 1e18)::bigint
+        FROM seqs JOIN pg_sequence ON seqrelid = seqs.oid WHERE attnum = a.attnum AND NOT seqcycle),
       'statistics', nullif(a.attstattarget, -1),
-      'options', a.attoptions,
+      'options', ARRAY(SELECT o FROM unnest(a.attoptions) AS o WHERE starts_with(o, 'n_distinct')), -- any other is the server's own
       'comment', col_description(rel.oid, a.attnum)) ORDER BY a.attnum)
     FROM cols a
     LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
@@ -74,11 +86,15 @@ SELECT json_build_object(
         JOIN cols a ON a.attnum = i.indkey[k] AND a.attnotnull AND a.attgenerated = '' AND a.attcollation = i.indcollation[k]
         JOIN pg_opclass o ON o.oid = i.indclass[k] AND o.opcdefault
         HAVING count(*) = i.indnkeyatts AND i.indisunique AND i.indimmediate AND i.indisvalid AND i.indpred IS NULL),
-      'method', substr(pg_get_indexdef(c.oid), length(format('CREATE %sINDEX %I ON %I.%I ',
-        CASE WHEN i.indisunique THEN 'UNIQUE ' END, c.relname, rel.nspname, rel.relname)) + 1),
+      'method', substr(pg_get_indexdef(c.oid), length(format('CREATE %sINDEX %I ON %s%I.%I ',
+        CASE WHEN i.indisunique THEN 'UNIQUE ' END, c.relname, CASE WHEN c.relkind = 'I' THEN 'ONLY ' END, rel.nspname, rel.relname)) + 1),
       'constraint', pg_get_constraintdef(con.oid),
       'exclusion', i.indisexclusion,
       'options', c.reloptions,
+      'root', (SELECT relname FROM pg_class WHERE oid = pg_partition_root(c.oid)),
+      'settings', ARRAY(
+        SELECT format('SET TABLESPACE %I', spcname) FROM pg_tablespace WHERE oid = c.reltablespace
+        UNION ALL SELECT format('ALTER COLUMN %s SET STATISTICS %s', attnum, attstattarget) FROM pg_attribute WHERE attrelid = c.oid AND attstattarget >= 0),
       'clustered', i.indisclustered,
       'identity', i.indisreplident,
       'comment', obj_description(c.oid, 'pg_class'),
@@ -117,7 +133,8 @@ SELECT json_build_object(
       'privilege', g.privilege_type,
       'grantee', CASE WHEN g.grantee = 0 THEN 'PUBLIC' ELSE g.grantee::regrole::text END,
       'grantable', g.is_grantable,
-      'delegated', g.grantor <> rel.relowner) ORDER BY sequence, "column", n)
+      'grantor', nullif(g.grantor, rel.relowner)::regrole::text) ORDER BY sequence, "column", n)
     FROM acls, aclexplode(acl) WITH ORDINALITY AS g (grantor, grantee, privilege_type, is_grantable, n))
 )::text
 FROM rel
+) AS each (described) ORDER BY level, relid::text

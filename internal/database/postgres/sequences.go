@@ -91,7 +91,6 @@ func (s *succession) pass(swap database.Swap, shadow database.Shadow, fresh rela
 
 // spare leaves in service a serial's sequence that has no heir, if another table draws on it.
 func (s *succession) spare(ctx context.Context, session database.Session, swap database.Swap) error {
-	class := func(name database.Name) string { return text(table(name)) }
 	for _, source := range swap.Retiring() {
 		old := s.old[source.Name]
 		for _, sequence := range old.Sequences {
@@ -103,7 +102,7 @@ func (s *succession) spare(ctx context.Context, session database.Session, swap d
 				SELECT FROM pg_depend JOIN pg_attrdef d ON classid = 'pg_attrdef'::regclass AND d.oid = objid JOIN pg_class c ON c.oid = adrelid
 				WHERE refobjid = %s::regclass AND c.oid <> ALL (ARRAY[%s]::regclass[])
 				AND (c.oid = ANY (ARRAY[%s]::regclass[]) OR NOT starts_with(relnamespace::regnamespace::text, %s))`, text(name),
-				database.List(swap.Retiring(), func(s database.Source) string { return class(s.Name) }),
+				database.List(retiring(swap), class),
 				database.List(swap.Shadows, func(s database.Shadow) string { return class(s.Name) }), text(swap.Workspace.Schema)))
 			if err != nil {
 				return err

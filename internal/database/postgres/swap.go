@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -45,25 +46,34 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 		if err := both.Wait(); err != nil {
 			return err
 		}
-		if err := session.Exec(ctx, strings.Join(slices.Concat(x.retire, x.install, x.attach), ";\n")); err != nil {
+		if err := session.Exec(ctx, strings.Join(slices.Concat(swap.Detach, x.retire, x.install, x.attach, swap.Attach), ";\n")); err != nil {
 			return err
 		}
-		return runStatements(ctx, session, swap)
+		if err := runStatements(ctx, session, swap); err != nil {
+			return err
+		}
+		return nothingLeft(ctx, session, swap)
 	})
 }
 
-// runStatements runs cutover.sql, which must leave nothing reading a retired table.
 func runStatements(ctx context.Context, session database.Session, swap database.Swap) error {
 	for i, statement := range swap.SQL {
 		if err := session.Exec(ctx, statement); err != nil {
 			return fmt.Errorf("statement %d of cutover.sql failed, so nothing was swapped: %w", i+1, err)
 		}
 	}
+	return nil
+}
+
+// nothingLeft fails if cutover.sql has left an object on a retired table.
+func nothingLeft(ctx context.Context, session database.Session, swap database.Swap) error {
 	for _, source := range swap.Retiring() {
-		if len(source.Dependents) == 0 {
+		if len(source.Dependents) == 0 || len(swap.SQL) == 0 {
 			continue
 		}
-		left, err := catalog{session}.dependents(ctx, source.Retired)
+		left, err := readNodes(ctx, session, database.Map(source.Members(), func(m database.Name) database.Name {
+			return database.Name{Schema: source.Retired.Schema, Table: m.Table}
+		}))
 		if err != nil {
 			return err
 		}
@@ -74,8 +84,12 @@ func runStatements(ctx context.Context, session database.Session, swap database.
 	return nil
 }
 
-// lockOrder lists the sources, then the parents of their foreign keys: a
-// write to a child locks its parents after it.
+// retiring lists the sources that retire, with their partitions.
+func retiring(swap database.Swap) []database.Name {
+	return slices.Concat(database.Map(swap.Retiring(), database.Source.Members)...)
+}
+
+// lockOrder lists the sources, then the tables at the other end of their foreign keys.
 func lockOrder(swap database.Swap) []database.Name {
 	var order []database.Name
 	var keys []database.ForeignKey
@@ -90,54 +104,53 @@ func lockOrder(swap database.Swap) []database.Name {
 			order = append(order, key.Parent)
 		}
 	}
+	for _, in := range swap.Incoming {
+		if !slices.Contains(order, in.Child) {
+			order = append(order, in.Child)
+		}
+	}
 	return order
 }
 
 // exchange is the statements of a swap, by stage.
 type exchange struct{ locks, retire, install, attach []string }
 
-func (s swapper) exchange(ctx context.Context, swap database.Swap) (exchange, error) {
-	var x exchange
-	if err := s.handOverSequences(ctx, &x, swap); err != nil {
+func (s swapper) exchange(ctx context.Context, swap database.Swap) (x exchange, err error) {
+	if x.locks, err = lockBystanders(ctx, s.pool.Session, swap); err != nil {
 		return x, err
 	}
-	if err := s.lockViews(ctx, &x, swap); err != nil {
+	if err := errors.Join(s.handOverSequences(ctx, &x, swap), s.moveKeys(ctx, &x, swap)); err != nil {
 		return x, err
 	}
 	for _, shadow := range swap.Shadows {
 		for _, hidden := range slices.Concat(shadow.Hidden...) {
 			x.install = append(x.install, alterTable(shadow.Name, "DROP COLUMN "+ident(hidden)))
 		}
-		x.install = append(x.install, alterTable(shadow.Name, "SET SCHEMA "+ident(shadow.Final.Schema)))
-		x.attach = append(x.attach, shadow.AtSwap...)
-		for _, key := range shadow.ForeignKeys {
-			x.attach = append(x.attach, addConstraint(shadow.Final, key.Name, key.Definition(dialect{})+" NOT VALID", key.Comment)...)
+		for _, p := range append([]database.Partition{{Name: shadow.Name, Final: shadow.Final}}, shadow.Partitions...) {
+			x.install = append(x.install, alterTable(p.Name, "SET SCHEMA "+ident(p.Final.Schema)))
 		}
+		x.attach = append(x.attach, shadow.AtSwap...)
 	}
 	for _, source := range swap.Retiring() {
-		for _, key := range source.ForeignKeys {
-			x.retire = append(x.retire, alterTable(source.Name, "DROP CONSTRAINT "+ident(key.Name)))
+		for _, member := range source.Members() {
+			x.retire = append(x.retire, alterTable(member, "SET SCHEMA "+ident(source.Retired.Schema)))
 		}
-		x.retire = append(x.retire, alterTable(source.Name, "SET SCHEMA "+ident(source.Retired.Schema)))
 	}
 	return x, nil
 }
 
-// lockViews locks the views that cutover.sql replaces, whose readers lock them
-// before the tables. LOCK would take all that a view reads as well.
-func (s swapper) lockViews(ctx context.Context, x *exchange, swap database.Swap) error {
+// lockBystanders locks the views and tables whose definitions change. Giving one
+// to its owner does just that, where LOCK would take all that a view reads as well.
+func lockBystanders(ctx context.Context, s database.Session, swap database.Swap) ([]string, error) {
+	names := slices.Clone(swap.Bystanders)
 	for _, statement := range swap.Statements(sqltext.Postgres) {
-		if statement.Kind != "VIEW" {
-			continue
+		if statement.Kind == "VIEW" {
+			names = append(names, statement.Object)
 		}
-		lock, err := s.pool.Texts(ctx, about(`
-			SELECT format('ALTER TABLE %s OWNER TO %s', oid::regclass, relowner::regrole) FROM pg_class WHERE oid = to_regclass(:table)`, statement.Object))
-		if err != nil {
-			return err
-		}
-		x.locks = append(x.locks, lock...)
 	}
-	return nil
+	return s.Texts(ctx, `
+		SELECT format('ALTER TABLE %s OWNER TO %s', oid::regclass, relowner::regrole) FROM pg_class
+		WHERE oid IN (SELECT to_regclass(unnest(ARRAY[`+database.List(names, class)+`]::text[])))`)
 }
 
 // Settle waits for a swap in flight by way of a lock that it would hold.
@@ -151,22 +164,23 @@ func (s swapper) Settle(ctx context.Context, swap database.Swap) (bool, error) {
 	return swap.Outcome(ctx, catalog{s.pool.Session})
 }
 
-// Finish validates the foreign keys, which blocks no reader or writer.
-func (s swapper) Finish(ctx context.Context, swap database.Swap, _ time.Duration) ([]string, error) {
+// Finish validates the foreign keys, and fills the statistics objects that the swap has made.
+func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Duration) ([]string, error) {
 	var alarms []string
-	for _, shadow := range swap.Shadows {
-		for _, key := range shadow.ForeignKeys {
-			if key.NotValid {
-				continue
-			}
-			validate := alterTable(shadow.Final, "VALIDATE CONSTRAINT "+ident(key.Name))
-			if err := s.pool.Exec(ctx, validate); database.BlamesRows(err) {
-				alarms = append(alarms, fmt.Sprintf("rows of %s have no parent in %s, so foreign key %s holds for new rows only; mend them and run %s",
-					shadow.Final, key.Parent, key.Name, validate))
-			} else if err != nil {
-				return nil, err
-			}
+	for _, key := range placedKeys(swap) {
+		alarm, err := s.validate(ctx, key, budget)
+		if err != nil {
+			return nil, err
+		}
+		if alarm != "" {
+			alarms = append(alarms, alarm)
 		}
 	}
-	return alarms, nil
+	analyze, err := s.pool.Texts(ctx, `
+		SELECT DISTINCT 'ANALYZE ' || stxrelid::regclass FROM pg_statistic_ext
+		WHERE stxrelid IN (SELECT to_regclass(unnest(ARRAY[`+database.List(swap.Shadows, func(s database.Shadow) string { return class(s.Final) })+`])))`)
+	if err != nil {
+		return nil, err
+	}
+	return alarms, s.pool.Exec(ctx, analyze...)
 }

@@ -34,6 +34,7 @@ type Token struct {
 	Kind   Kind
 	Text   string // as written
 	Value  string // an identifier as the server reads it
+	Offset int    // of Text in what was read
 	Spaced bool   // space or a comment stands before it
 }
 
@@ -42,7 +43,7 @@ var dollarTag = regexp.MustCompile(`^\$([\pL_][\pL\d_]*)?\$`)
 // Lex cuts sql into tokens. With an error it still returns those it has read.
 func (s Syntax) Lex(sql string) (Tokens, error) {
 	var tokens Tokens
-	spaced, executable := false, false
+	spaced, executable, size := false, false, len(sql)
 	for sql != "" {
 		gap := s.gap(sql)
 		switch {
@@ -61,7 +62,7 @@ func (s Syntax) Lex(sql string) (Tokens, error) {
 			if !ok {
 				return tokens, errors.New("a quote is never closed")
 			}
-			token.Spaced, spaced = spaced, false
+			token.Offset, token.Spaced, spaced = size-len(sql), spaced, false
 			tokens = append(tokens, token)
 			sql = sql[len(token.Text):]
 		}

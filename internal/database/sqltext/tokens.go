@@ -2,6 +2,7 @@ package sqltext
 
 import (
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -164,4 +165,27 @@ func (ts Tokens) Names() []string {
 		names = append(names, item.At(0).Value)
 	}
 	return names
+}
+
+// Respell returns the text that ts was read from, with new texts for the tokens
+// at some places. Comments and layout stay.
+func (ts Tokens) Respell(text string, changes map[int]string) string {
+	var b strings.Builder
+	end := 0
+	for _, i := range slices.Sorted(maps.Keys(changes)) {
+		b.WriteString(text[end:ts[i].Offset] + changes[i])
+		end = ts[i].Offset + len(ts[i].Text)
+	}
+	return b.String() + text[end:]
+}
+
+// RowFields lists the places of the columns that a trigger's body takes from NEW and OLD.
+func (ts Tokens) RowFields() []int {
+	var places []int
+	for i, t := range ts {
+		if (strings.EqualFold(t.Value, "new") || strings.EqualFold(t.Value, "old")) && !ts.At(i-1).Is(".") && ts.At(i+1).Is(".") && ts.At(i+2).IsName() {
+			places = append(places, i+2)
+		}
+	}
+	return places
 }

@@ -23,6 +23,7 @@ migration: |
       - CREATE PROCEDURE bump() <<LANGUAGE plpgsql AS $$ |>> BEGIN UPDATE orders SET cents = cents + 100 WHERE id = 1; END <<$$ |>>
       - INSERT INTO versions VALUES (2)
   steps: [{reshape: {table: orders, drop: [fax], alter: [ADD cents bigint], set: {cents: total * 100}}}, {reshape: {table: orders, drop: [total]}}]
+blocking: [DROP VIEW totals, DROP VIEW stale, CREATE VIEW stale AS SELECT 1, ...]
 oracle: ["CALL bump()", "UPDATE orders_twin SET total = total + 1 WHERE id = 1"]
 expect:
   SELECT * FROM totals: SELECT id, total FROM orders_twin

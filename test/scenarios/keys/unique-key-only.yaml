@@ -15,5 +15,6 @@ script:
   - {ended: true, exit: 1}
   - {run: true, await: ready}
   - {writes: 100, refit: cutover}
+blocking: [ALTER TABLE codes ADD PRIMARY KEY (code)]
 expect:
   SELECT * FROM codes: SELECT * FROM codes_twin

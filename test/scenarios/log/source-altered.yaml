@@ -13,5 +13,6 @@ script:
   - {refit: run, exit: 1, says: [changed]}
   - refit: abort
 aborted: true
+blocking: ["ALTER TABLE notes{} DROP n"]
 expect:
   SELECT * FROM notes: SELECT * FROM notes_twin

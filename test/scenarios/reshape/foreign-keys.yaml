@@ -21,6 +21,7 @@ migration: |
   cutover: {when: manual}
   steps:
     - reshape: {table: items, alter: ["<<ALTER id TYPE bigint | MODIFY id bigint AUTO_INCREMENT>>"]}
+blocking: [..., "<<ALTER SEQUENCE items_id_seq AS bigint |>>"]
 oracle:
   - INSERT INTO items (invoice) VALUES (1)
 expect:

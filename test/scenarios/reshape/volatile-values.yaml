@@ -1,4 +1,5 @@
 # A volatile value is evaluated once per row, and survives the row's later updates.
+not_on: [mysql-5.7] # which has no expressions in defaults
 fixture: orders
 load: {until: orders}
 migration: |
@@ -19,6 +20,7 @@ script:
   - sql: ["CREATE TABLE early AS SELECT id, number, token, seen FROM {refit new0} WHERE id <= 100"]
   - sql: ["UPDATE orders{} SET total = total + 5 WHERE id <= 100"]
   - {writes: 100, refit: cutover}
+blocking: [..., "CREATE TABLE early AS SELECT id, number, token, seen FROM orders"]
 oracle:
   - INSERT INTO orders (id, shop, total) VALUES (-1, 9, 0)
 expect:
