@@ -19,17 +19,13 @@ type design struct {
 	options         sqltext.Tokens
 }
 
-func (d *draft) rebuild(ctx context.Context, as design) (err error) {
+func (d *draft) rebuild(ctx context.Context, as design) error {
 	d.keyNames = nil
-	keys, err := d.adopt(ctx, as.keys)
-	if err != nil {
-		return err
-	}
 	create := fmt.Sprintf("CREATE TABLE %s (%s) %s", table(d.name), strings.Join(slices.Concat(as.columns, as.others), ", "), as.options)
 	if err := d.Try(ctx, "DROP TABLE IF EXISTS "+table(d.name), create); err != nil {
 		return err
 	}
-	return d.alter(ctx, keys...)
+	return d.adopt(ctx, nil, as.keys)
 }
 
 // design takes a draft apart, and loosens the pieces.

@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
-	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
 type draft struct {
@@ -35,25 +33,10 @@ func (d *draft) alter(ctx context.Context, clauses ...string) error {
 
 // copyOf makes the draft's table. The original's foreign keys have their real parents.
 func (d *draft) copyOf(ctx context.Context, original database.Table) error {
-	if err := d.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(d.name), table(original.Name))); err != nil || len(original.ForeignKeys) == 0 {
+	if err := d.Try(ctx, fmt.Sprintf("CREATE TABLE %s LIKE %s", table(d.name), table(original.Name))); err != nil {
 		return err
 	}
-	keys, err := d.adopt(ctx, original.ForeignKeys)
-	if err != nil {
-		return err
-	}
-	return d.alter(ctx, append(pins(original, original.ForeignKeys), keys...)...)
-}
-
-// adopt returns the clauses that add foreign keys under spare names.
-func (d *draft) adopt(ctx context.Context, keys []database.ForeignKey) (clauses []string, err error) {
-	for _, key := range keys {
-		if key.Parent, err = d.parents.For(ctx, key.Parent); err != nil {
-			return nil, err
-		}
-		clauses, d.keyNames = append(clauses, addForeignKey(spareKeyName(d.name, len(d.keyNames)), key)), append(d.keyNames, key.Name)
-	}
-	return clauses, nil
+	return d.adopt(ctx, pins(original, original.ForeignKeys), original.ForeignKeys)
 }
 
 // look describes the draft with exact defaults, and with the real names and
@@ -63,7 +46,7 @@ func (d *draft) look(ctx context.Context) (relation, error) {
 	if err == nil {
 		err = d.respellDefaults(ctx, r.Table)
 	}
-	r.Table = d.parents.Resolve(r.Table)
+	r.Table = d.resolve(r.Table)
 	for i, key := range r.ForeignKeys {
 		r.ForeignKeys[i].Name = d.finalKeyName(key.Name, d.table)
 	}
@@ -85,7 +68,8 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 		return database.Altered{}, err
 	}
 
-	if err := d.dropKeysOn(ctx, a); err != nil {
+	lifted, err := d.clearKeys(ctx, a)
+	if err != nil {
 		return database.Altered{}, err
 	}
 
@@ -113,7 +97,7 @@ func (d *draft) Alter(ctx context.Context, a database.Alteration) (database.Alte
 	if err := database.ApplyClauses(drops, clauses, adds, func(clauses ...string) error { return d.alter(ctx, clauses...) }); err != nil {
 		return database.Altered{}, err
 	}
-	if err := d.alter(ctx, last...); err != nil {
+	if err := errors.Join(d.putBack(ctx, lifted), d.alter(ctx, last...)); err != nil {
 		return database.Altered{}, err
 	}
 	after, err := d.look(ctx)
@@ -152,18 +136,6 @@ func partitionBy(p *database.Partitioning) []string {
 	return []string{"PARTITION BY " + p.By.String() + " (" + strings.Join(parts, ", ") + ")"}
 }
 
-// dropKeysOn drops the foreign keys of the columns that go, unless a clause names them.
-func (d *draft) dropKeysOn(ctx context.Context, a database.Alteration) error {
-	r, err := d.show(ctx, d.pool.Session, d.name)
-	if err != nil {
-		return err
-	}
-	return d.alter(ctx, database.Map(slices.DeleteFunc(r.ForeignKeys, func(key database.ForeignKey) bool {
-		named := slices.ContainsFunc(a.Clauses, func(c sqltext.Tokens) bool { return c.Starts("DROP") && c.Mentions(d.finalKeyName(key.Name, d.table)) })
-		return named || !slices.ContainsFunc(key.Columns, func(c string) bool { return slices.Contains(a.Drop, c) })
-	}), dropForeignKey)...)
-}
-
 func addIndex(index database.NewIndex) string {
 	clause := "ADD INDEX "
 	if index.Unique {
@@ -173,43 +145,6 @@ func addIndex(index database.NewIndex) string {
 		clause += ident(index.Name)
 	}
 	return clause + " (" + database.List(index.Columns, ident) + ")"
-}
-
-// withSpareNames makes a clause that names a foreign key of the source name the draft's.
-func (d *draft) withSpareNames(clause sqltext.Tokens) sqltext.Tokens {
-	for _, start := range [][]string{{"DROP", "FOREIGN", "KEY"}, {"DROP", "CONSTRAINT"}, {"ADD", "CONSTRAINT"}} {
-		rest, found := clause.Cut(start...)
-		rest = rest.Skip("IF", "EXISTS")
-		i := slices.IndexFunc(d.keyNames, func(name string) bool { return strings.EqualFold(name, rest.At(0).Value) })
-		if found && i >= 0 {
-			clause = slices.Clone(clause)
-			clause[len(clause)-len(rest)].Text = ident(spareKeyName(d.name, i))
-		}
-	}
-	return clause
-}
-
-// finalKeyName is the name that the server's own ALTER and RENAME would give
-// to a foreign key of the draft.
-func (d *draft) finalKeyName(name, final string) string {
-	const automatic = "_ibfk_"
-	numbered := 0
-	for i, given := range d.keyNames {
-		suffix, unnamed := strings.CutPrefix(given, d.table+automatic)
-		switch n, _ := strconv.Atoi(suffix); {
-		case name == spareKeyName(d.name, i) && unnamed:
-			return final + automatic + suffix
-		case name == spareKeyName(d.name, i):
-			return given
-		case unnamed:
-			numbered = max(numbered, n)
-		}
-	}
-	if suffix, unnamed := strings.CutPrefix(name, d.name.Table+automatic); unnamed {
-		n, _ := strconv.Atoi(suffix)
-		return final + automatic + strconv.Itoa(numbered+n)
-	}
-	return name
 }
 
 func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shadow, []string, error) {
@@ -222,7 +157,7 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	if err := d.vet(ctx, r, final); err != nil {
 		return database.Shadow{}, nil, err
 	}
-	shadow := database.Shadow{Table: d.parents.Resolve(r.Table), Final: final}
+	shadow := database.Shadow{Table: d.resolve(r.Table), Final: final}
 	shown := []string{ident(d.name.Table), table(final)}
 	for i, key := range r.ForeignKeys {
 		if shadow.ForeignKeys[i].Name, err = d.freeKeyName(ctx, final.Schema, d.finalKeyName(key.Name, final.Table)); err != nil {
@@ -295,7 +230,7 @@ func unhide(name database.Name, groups [][]string) []string {
 
 // vet refuses a result that could not be filled or put in place.
 func (d *draft) vet(ctx context.Context, r relation, final database.Name) error {
-	var problems []error
+	problems := []error{d.vetKeys(ctx, r.Table)}
 	if r.option("ENGINE") != "InnoDB" || r.options.Has("VERSIONING") {
 		problems = append(problems, errors.New("refit can fill only an InnoDB table without system versioning; run that clause on the table directly"))
 	}

@@ -17,6 +17,8 @@ type rehearsal struct {
 	conn      *database.Conn
 	workspace database.Workspace
 	parents   database.StandIns
+	absent    database.StandIns // which are only names
+	retyped   []database.Name   // the parents of foreign keys whose columns may have new types
 	drafts    []*draft
 	sources   []database.Name // that retire
 	finals    []database.Name
@@ -31,6 +33,9 @@ func (b builder) Rehearse(ctx context.Context, w database.Workspace) (database.R
 	}
 	r := &rehearsal{server: b.server, conn: conn, workspace: w}
 	r.parents = database.StandIns{SQL: dialect{}, Make: r.standIn}
+	r.absent.Make = func(_ context.Context, n int, _ database.Name) (database.Name, error) {
+		return w.Name("absent" + strconv.Itoa(n)), nil
+	}
 	return r, nil
 }
 

@@ -36,6 +36,7 @@ type passenger struct {
 	replaced bool     // cutover.sql sees to it
 	stuck    error    // why it cannot follow
 	create   []string // in the mirrors' names
+	dress    []string // likewise
 	retyped  bool     // a view whose columns change
 	rebuilt  bool
 }
@@ -168,8 +169,15 @@ func (c *carrying) mirror(ctx context.Context) error {
 	if err := c.Try(ctx, rename...); err != nil || len(tables) == 0 {
 		return err
 	}
-	return c.readBack(ctx, tables, func(p *passenger, now *node) { p.create = now.Create })
+	return c.readBack(ctx, tables, func(p *passenger, now *node) {
+		p.create, p.dress = now.Create, p.Dress
+		if was, isRoutine := strings.CutPrefix(p.Drop, dropRoutine); isRoutine { // whose name holds the types of its arguments
+			p.dress = database.Map(p.Dress, strings.NewReplacer(was, strings.TrimPrefix(now.Drop, dropRoutine)).Replace)
+		}
+	})
 }
+
+const dropRoutine = "DROP ROUTINE "
 
 // heirOf names the table that takes the place of a source's nth member, before and after the swap.
 func heirOf(s database.Succession, n int) (shadow, final database.Name) {
@@ -311,7 +319,7 @@ func (c *carrying) move(swap *database.Swap, p *passenger) (outcome string, refu
 		}
 	}
 	if swap.Detach = slices.Insert(swap.Detach, 0, p.Drop); outcome == database.Kept {
-		swap.Attach = append(swap.Attach, p.Dress...)
+		swap.Attach = append(swap.Attach, respell(p.dress, c.homes)...)
 	}
 	return outcome, nil
 }

@@ -119,17 +119,9 @@ func (d *draft) Loosen(ctx context.Context, l database.Loosening) (database.Tabl
 	if err != nil {
 		return database.Table{}, err
 	}
-	var statements []string
-	for _, c := range r.Constraints {
-		drop := c.Parent != nil && slices.Contains(l.DropKeys, c.Name)
-		if c.Parent == nil && l.Nullable {
-			if drop, err = d.holdsForPadding(ctx, "NOT "+c.condition()); err != nil {
-				return database.Table{}, err
-			}
-		}
-		if drop {
-			statements = append(statements, alterTable(d.name, "DROP CONSTRAINT "+ident(c.Name)))
-		}
+	statements, err := d.loosenConstraints(ctx, r, l)
+	if err != nil {
+		return database.Table{}, err
 	}
 	if r.Identity == "i" && (l.Nullable || l.Repeated) {
 		statements = append(statements, alterTable(d.name, "REPLICA IDENTITY DEFAULT"))
@@ -157,6 +149,21 @@ func (d *draft) Loosen(ctx context.Context, l database.Loosening) (database.Tabl
 	}
 	r, err = d.describe(ctx)
 	return d.parents.Resolve(r.table()), err
+}
+
+func (d *draft) loosenConstraints(ctx context.Context, r relation, l database.Loosening) (statements []string, err error) {
+	for _, c := range r.Constraints {
+		drop := c.Parent != nil && slices.Contains(l.DropKeys, c.Name)
+		if c.Parent == nil && l.Nullable {
+			if drop, err = d.holdsForPadding(ctx, "NOT "+c.condition()); err != nil {
+				return nil, err
+			}
+		}
+		if drop {
+			statements = append(statements, alterTable(d.name, "DROP CONSTRAINT "+ident(c.Name)))
+		}
+	}
+	return statements, nil
 }
 
 // holdsForPadding tries a condition on a row of NULLs.

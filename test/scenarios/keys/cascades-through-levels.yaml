@@ -6,7 +6,7 @@ migration: |
 plans: ["<<| derived from those of {db}.shops>>"]
 script:
   - {run: true, await: ready}
-  - sql: ["DELETE FROM shops{} WHERE id <= 10", "UPDATE orders{} SET id = id + 100000 WHERE id <= 20"]
+  - sql: ["DELETE FROM shops{} WHERE id BETWEEN 1 AND 10", "UPDATE orders{} SET id = id + 100000 WHERE id BETWEEN 1 AND 20"]
   - {kill: true, writes: 50}
   - {run: true, await: ready}
   - session: ["<<| SET foreign_key_checks = 0>>", "<<| DELETE FROM shops{} WHERE id = 25>>"]
