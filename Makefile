@@ -46,6 +46,7 @@ test-matrix:
 soak:
 	@scripts/install-servers
 	go test -count=1 -timeout 0 -run TestEveryHistory ./mapconvert -args -rapid.checks=300 -rapid.seed=$(SEED)
+	go test -count=1 -timeout 0 -run TestDrawnValues ./test -args -rapid.checks=100 -rapid.seed=$(SEED)
 
 bench:
 	@scripts/install-servers postgres mariadb nginx

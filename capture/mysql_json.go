@@ -133,6 +133,10 @@ func (d *document) opaque(field byte, data []byte) {
 		d.decimal(data)
 	case gomysql.MYSQL_TYPE_VARCHAR:
 		fmt.Fprintf(d, "_binary X'%x'", data)
+	case gomysql.MYSQL_TYPE_VAR_STRING:
+		fmt.Fprintf(d, "CAST(X'%x' AS BINARY)", data)
+	case gomysql.MYSQL_TYPE_BIT:
+		fmt.Fprintf(d, "X'%x'", data)
 	case gomysql.MYSQL_TYPE_DATE, gomysql.MYSQL_TYPE_DATETIME, gomysql.MYSQL_TYPE_TIMESTAMP, gomysql.MYSQL_TYPE_TIME:
 		packed, sign := int64(d.number(data, 0, 8)), ""
 		if packed < 0 {

@@ -28,7 +28,7 @@ func readImages(source database.Table, event *replication.RowsEvent) ([]database
 			}
 			text, ok := valueText(source.Columns[j], value)
 			if !ok {
-				return nil, broken("the log has a %T for %s in %s, which refit cannot read", value, source.Columns[j].Name, source.Name)
+				return nil, broken("the log has a value of %s in %s that refit cannot store again exactly", source.Columns[j].Name, source.Name)
 			}
 			rows[i][j] = database.Value{String: text, Valid: true}
 		}

@@ -197,7 +197,7 @@ func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine
 		return r.using(ctx, using, column)
 	}
 	if from, kept := r.ddl.inputs[column.Name]; kept {
-		return r.passed(from, column), nil
+		return r.retyped(from, column)
 	}
 	switch {
 	case column.Numbered:
@@ -209,6 +209,18 @@ func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine
 	}
 	expr, _ := r.SQL.Syntax().Lex(cmp.Or(column.Default, "NULL"))
 	return r.typed(ctx, expr, column, nil)
+}
+
+// retyped is what the server's own ALTER makes of an input column's value.
+func (r *reshaping) retyped(from, to database.Column) (engine.Value, error) {
+	value, known := r.passed(from, to), true
+	if value.Loose {
+		value.SQL, known = r.SQL.Retype(value.SQL, from, to)
+	}
+	if !known {
+		return value, r.step.Table.Errorf("the server has more than one way to turn %s into %s; give %q an expression under set", from.Type, to.Type, to.Name)
+	}
+	return value, nil
 }
 
 // passed is an input column's value in the type of an output.

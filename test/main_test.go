@@ -3,6 +3,7 @@ package test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -18,6 +19,9 @@ var (
 )
 
 func TestMain(m *testing.M) {
+	for name, value := range map[string]string{"rapid.checks": "2", "rapid.seed": "1", "rapid.nofailfile": "true", "rapid.shrinktime": "1s"} {
+		_ = flag.Set(name, value) // the command line is read afterwards
+	}
 	code, err := withServers(m.Run)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)

@@ -19,22 +19,23 @@ import (
 
 // scenario is a file in scenarios/. docs/testing.md describes its keys.
 type scenario struct {
-	Only      rig.Kind          `yaml:"only"`
-	NotOn     []string          `yaml:"not_on"`
-	Settings  []string          `yaml:"settings"`
-	Fixture   string            `yaml:"fixture"`
-	Setup     []string          `yaml:"setup"`
-	Account   string            `yaml:"account"`
-	Load      rig.Load          `yaml:"load"`
-	Migration string            `yaml:"migration"`
-	Plans     []string          `yaml:"plans"`
-	Refused   []string          `yaml:"refused"`
-	Script    []step            `yaml:"script"`
-	Aborted   bool              `yaml:"aborted"`
-	Blocking  []string          `yaml:"blocking"`
-	Oracle    []string          `yaml:"oracle"`
-	Expect    map[string]string `yaml:"expect"`
-	Rejects   []string          `yaml:"rejects"`
+	Only       rig.Kind          `yaml:"only"`
+	NotOn      []string          `yaml:"not_on"`
+	Settings   []string          `yaml:"settings"`
+	Fixture    string            `yaml:"fixture"`
+	Setup      []string          `yaml:"setup"`
+	Account    string            `yaml:"account"`
+	Parameters string            `yaml:"parameters"`
+	Load       rig.Load          `yaml:"load"`
+	Migration  string            `yaml:"migration"`
+	Plans      []string          `yaml:"plans"`
+	Refused    []string          `yaml:"refused"`
+	Script     []step            `yaml:"script"`
+	Aborted    bool              `yaml:"aborted"`
+	Blocking   []string          `yaml:"blocking"`
+	Oracle     []string          `yaml:"oracle"`
+	Expect     map[string]string `yaml:"expect"`
+	Rejects    []string          `yaml:"rejects"`
 }
 
 // step is an entry of a script. Its keys act in the order of the fields.
@@ -115,7 +116,7 @@ func (c scenario) settingsFor(server *rig.Server) []string {
 
 func (c scenario) play(s *shop) {
 	s.sql(c.Setup...)
-	s.account = s.db.Spell(c.Account)
+	s.account, s.parameters = s.db.Spell(c.Account), s.db.Spell(c.Parameters)
 	s.migration(c.Migration)
 	if c.Refused != nil {
 		s.says(s.refit(2, "plan"), c.Refused...)

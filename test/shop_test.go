@@ -14,16 +14,17 @@ import (
 )
 
 // patience bounds every wait. It is no measure of speed: it only ends a test that hangs.
-const patience = 40 * time.Second // XXX
+const patience = 2 * time.Minute
 
 // shop is a database with its application and its migration file.
 type shop struct {
 	testing.TB
-	db      *rig.Database
-	account string // that refit connects as; the superuser if empty
-	file    string
-	runner  *rig.Process
-	writers *rig.Writers
+	db         *rig.Database
+	account    string // that refit connects as; the superuser if empty
+	parameters string // of its URL
+	file       string
+	runner     *rig.Process
+	writers    *rig.Writers
 }
 
 func newShop(t testing.TB, server *rig.Server) *shop {
@@ -95,7 +96,7 @@ func (s *shop) start(verb string, flags ...string) *rig.Process {
 	s.Helper()
 	ctx, cancel := context.WithTimeout(s.Context(), 5*patience)
 	s.Cleanup(cancel)
-	process, err := rig.Refit(ctx, binary, s.db.Server.URL(s.account, s.db.Name), nil, append([]string{verb, s.file}, flags...)...)
+	process, err := rig.Refit(ctx, binary, strings.TrimSuffix(s.db.Server.URL(s.account, s.db.Name)+"?"+s.parameters, "?"), nil, append([]string{verb, s.file}, flags...)...)
 	s.must(err)
 	return process
 }
@@ -150,6 +151,7 @@ func (s *shop) kill() {
 type status struct {
 	Name             string  `json:"name"`
 	Phase            string  `json:"phase"`
+	Method           string  `json:"method"`
 	RowsCopied       int64   `json:"rows_copied"`
 	RowsTotal        int64   `json:"rows_total"`
 	ChangesCaptured  int64   `json:"changes_captured"`
@@ -176,11 +178,11 @@ func (s *shop) status() (now status) {
 	return now
 }
 
-// until polls a condition. It gives up early if the runner has ended.
+// until polls a condition, and rests for longer than that takes. It gives up early if the runner has ended.
 func (s *shop) until(what string, holds func() bool) {
 	s.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(80 * time.Millisecond) {
-		ended := false
+	for deadline := time.Now().Add(patience); ; {
+		start, ended := time.Now(), false
 		if s.runner != nil {
 			select {
 			case <-s.runner.Exited:
@@ -194,6 +196,7 @@ func (s *shop) until(what string, holds func() bool) {
 		if ended || time.Now().After(deadline) {
 			s.Fatalf("still waiting for %s; status is %+v", what, s.status())
 		}
+		time.Sleep(50*time.Millisecond + min(3*time.Since(start), time.Second))
 	}
 }
 

@@ -260,3 +260,24 @@ func TestDaemonKilledDuringAnUpgradeInPlaceSendsTrafficToNeitherVersion(t *testi
 		s.serves("1", s.Proxies[0])
 	})
 }
+
+func TestChangeInPlaceIsHeldAndHookedLikeACopy(t *testing.T) {
+	onEach(t, func(shop *shop) {
+		s := newSite(shop, 1000)
+		s.open(1)
+		clients := s.Shop(2)
+		s.stalling("upgrade")
+		s.must(s.Hook("warm", "echo ran >> warm.log"))
+		s.submit("note", addColumnTo("shop", "note", "cutover: {upgrade: upgrade, after_swap: warm, trap: {group: shop}}"))
+		s.awaitHook("upgrade")
+		s.says(s.cli(0, "trap", "status", "shop"), "held")
+		const notes = "SELECT count(*) FROM information_schema.columns WHERE column_name = 'note' AND table_name = 'customers' AND table_schema IN ('public', '{db}')"
+		s.same(notes, "SELECT 0")
+		s.letGo("upgrade")
+		if now := s.awaitQueue("note", "done"); now.Method != "in_place" || s.runs("warm") != 1 {
+			s.Errorf("status is %+v, and after_swap has run %d times", now, s.runs("warm"))
+		}
+		s.same(notes, "SELECT 1")
+		s.unharmed(clients)
+	})
+}

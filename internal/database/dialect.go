@@ -51,6 +51,9 @@ type Values interface {
 	// Cast gives the value that storing expr in the column would give. It
 	// reports false if only storing it can tell.
 	Cast(expr string, to Column) (string, bool)
+	// Retype gives an expression which, when stored, becomes what the server's own
+	// ALTER makes of a column's value. It reports false if there is none.
+	Retype(expr string, from, to Column) (string, bool)
 	// Differ is true if two values of the column are not identical. Equality
 	// by collation is not enough.
 	Differ(c Column, a, b string) string

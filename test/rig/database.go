@@ -68,6 +68,7 @@ func (s *Server) Create(ctx context.Context) (*Database, error) {
 var (
 	alternatives = regexp.MustCompile(`(?s)<<(.*?) ?\| ?(.*?)>>`)
 	flavours     = regexp.MustCompile(`(?s)\[\[(.*?) ?;; ?(.*?)\]\]`)
+	createAs     = regexp.MustCompile(`^CREATE TABLE (\w+) AS (.*)`)
 	series       = regexp.MustCompile(`\{1\.\.(\d+)\}`)
 )
 
@@ -109,6 +110,9 @@ func (d *Database) Twins(statement string) []string {
 	switch statement = d.Spell(statement); {
 	case strings.TrimSpace(statement) == "":
 		return nil
+	case d.Server.Release == MySQL && createAs.MatchString(statement): // which GTIDs rule out
+		return strings.Split(createAs.ReplaceAllString(statement,
+			"CREATE TEMPORARY TABLE spare AS $2\x00CREATE TABLE $1 LIKE spare\x00INSERT INTO $1 SELECT * FROM spare\x00DROP TEMPORARY TABLE spare"), "\x00")
 	case !strings.Contains(statement, "{}"):
 		return []string{statement}
 	default:

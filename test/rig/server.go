@@ -60,6 +60,13 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 	if s.Port, err = FreePort(); err != nil {
 		return nil, err
 	}
+	if i := slices.Index(settings, TLS); i >= 0 {
+		secure, err := s.secure()
+		if err != nil {
+			return nil, err
+		}
+		settings = slices.Concat(settings[:i], secure, settings[i+1:])
+	}
 	isZone := func(setting string) bool { return strings.HasPrefix(setting, "TZ=") }
 	install, serve := s.commands(slices.DeleteFunc(slices.Clone(settings), isZone))
 	setUp, err := s.command(install)

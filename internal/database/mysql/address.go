@@ -21,6 +21,7 @@ var spellings = map[string]string{
 	"socket": "socket", "unixsocket": "socket", "tls": "ssl-mode", "sslmode": "ssl-mode", "ssl": "ssl-mode", "usessl": "ssl-mode",
 	"sslca": "ssl-ca", "sslrootcert": "ssl-ca", "sslcert": "ssl-cert", "sslkey": "ssl-key",
 	"timeout": "timeout", "connecttimeout": "timeout", "defaultsfile": "defaults-file", "readdefaultfile": "defaults-file",
+	"timezone": "time-zone", "connectiontimezone": "time-zone",
 	// These say how an application's driver shows values, and refit shows none.
 	"charset": "", "collation": "", "parsetime": "", "loc": "",
 }
@@ -31,7 +32,7 @@ func Config(address *url.URL) (*mysqldriver.Config, error) {
 	for key, values := range address.Query() {
 		name, known := spellings[strings.NewReplacer("-", "", "_", "").Replace(strings.ToLower(key))]
 		if !known {
-			return nil, fmt.Errorf("the database URL has a parameter %q that refit cannot use; it takes socket, ssl-mode, ssl-ca, ssl-cert, ssl-key, timeout and defaults-file", key)
+			return nil, fmt.Errorf("the database URL has a parameter %q that refit cannot use; it takes socket, ssl-mode, ssl-ca, ssl-cert, ssl-key, timeout, time-zone and defaults-file", key)
 		}
 		given[name] = values[0]
 	}
@@ -60,6 +61,9 @@ func Config(address *url.URL) (*mysqldriver.Config, error) {
 	}
 	if config.Timeout, err = time.ParseDuration(timeout); err != nil {
 		return nil, errors.New("the database URL's timeout is no duration; write one such as 10s")
+	}
+	if zone := strings.Trim(given["time-zone"], "'"); zone != "" { // a plus in a URL reads as a space
+		config.Params = map[string]string{"time_zone": text(strings.ReplaceAll(zone, " ", "+"))}
 	}
 	config.ClientFoundRows = true
 	config.MaxAllowedPacket = 1 << 30 // leave the limit to the server

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -58,6 +59,10 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 		survey.Refusals = lacking
 	}
 	survey.Refusals = append(survey.Refusals, r.refusals()...)
+	if !c.mariaDB && !steadyZone.MatchString(c.zone) && slices.ContainsFunc(r.KeyColumns(), func(c database.Column) bool { return c.Family == "timestamp" }) {
+		survey.Uncopied = append(survey.Uncopied, fmt.Errorf(
+			"the key of %s has a TIMESTAMP, which MySQL looks up by its local time, and the clocks of %s may go back; add time-zone=+00:00 to the database URL", name, c.zone))
+	}
 	survey.Unlogged = slices.DeleteFunc(slices.Clone(r.ForeignKeys), func(k database.ForeignKey) bool { return k.On("DELETE")+k.On("UPDATE") == "" })
 	triggers, err := c.triggers(ctx, name)
 	if err != nil {
@@ -71,6 +76,8 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 		database.Map(views, func(v view) database.Dependent { return v.dependent(r.Table) })...)
 	return survey, c.surveyReferrers(ctx, &survey)
 }
+
+var steadyZone = regexp.MustCompile(`^([-+]\d\d:\d\d|UTC)$`)
 
 // refusals names what the table itself has that would not come through.
 func (r relation) refusals() []error {

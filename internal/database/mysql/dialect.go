@@ -12,7 +12,10 @@ import (
 	"github.com/refit-db/refit/internal/database/sqltext"
 )
 
-type dialect struct{ syntax sqltext.Syntax }
+type dialect struct {
+	syntax  sqltext.Syntax
+	mariaDB bool
+}
 
 func ident(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
 
@@ -83,6 +86,7 @@ func (d dialect) CompareKeys(columns []database.Column, exprs []string, op strin
 	return condition
 }
 
+// instant is 0 for NULL, and for the zero date, of which the server says now NULL and now 0.
 func instant(expr string) string { return "IFNULL(UNIX_TIMESTAMP(" + expr + "), 0)" }
 
 // compare goes by the instant of a timestamp, whose text is ambiguous in the
@@ -105,69 +109,6 @@ func (d dialect) compare(c database.Column, expr, op, value string) string {
 
 func (d dialect) AmongKeys(columns []database.Column, exprs []string, keys []database.Key) string {
 	return database.AnyKey(d, columns, exprs, keys, columns[0].Family != "timestamp")
-}
-
-func (dialect) Preserves(from, to database.Column) bool {
-	if from.SameType(to) {
-		return true
-	}
-	if fromBits, toBits := IntegerBits(from), IntegerBits(to); fromBits > 0 && toBits > 0 {
-		return (Unsigned(from) == Unsigned(to) && fromBits <= toBits) || (Unsigned(from) && fromBits < toBits)
-	}
-	return from.Family == "varchar" && to.Family == "varchar" && from.Collation == to.Collation && Length(from) <= Length(to)
-}
-
-// The server would compare any two values, a text with a number as doubles.
-func (dialect) Comparable(a, b database.Column) bool {
-	kind := func(c database.Column) class {
-		switch c.Family {
-		case "enum", "set":
-			return characters
-		case "bit":
-			return numeric
-		}
-		return classOf(c)
-	}
-	return kind(a) == kind(b)
-}
-
-func (dialect) CanRefer(child, parent database.Column) bool {
-	if classOf(child) == characters {
-		return child.Collation == parent.Collation
-	}
-	if classOf(child) == bytes {
-		return classOf(parent) == bytes
-	}
-	return child.Family == parent.Family && Unsigned(child) == Unsigned(parent) && (child.Family != "decimal" || child.Type == parent.Type)
-}
-
-// CAST knows few types, and rounds and cuts by other rules than storing does.
-func (dialect) Cast(expr string, to database.Column) (string, bool) {
-	_, notInteger := strconv.Atoi(expr)
-	return expr, expr == "NULL" || (notInteger == nil && IntegerBits(to) > 0)
-}
-
-func (dialect) Differ(c database.Column, a, b string) string {
-	if slices.Contains([]class{characters, bytes, document, other}, classOf(c)) {
-		return fmt.Sprintf("NOT (CAST(%s AS BINARY) <=> CAST(%s AS BINARY))", a, b)
-	}
-	if c.Family == "timestamp" {
-		return fmt.Sprintf("NOT (%[1]s <=> %[2]s AND UNIX_TIMESTAMP(%[1]s) <=> UNIX_TIMESTAMP(%[2]s))", a, b)
-	}
-	return fmt.Sprintf("NOT (%s <=> %s)", a, b)
-}
-
-func (dialect) Digest(columns []database.Column) string {
-	return "MD5(CONCAT(" + database.List(columns, func(c database.Column) string {
-		value := ident(c.Name)
-		switch c.Family {
-		case "float": // prints six digits only
-			value += " + 0e0"
-		case "timestamp": // prints alike in the repeated hour
-			value = "UNIX_TIMESTAMP(" + value + ")"
-		}
-		return "IFNULL(MD5(" + value + "), '-')"
-	}) + "))"
 }
 
 func (dialect) Own(name string, kind database.OwnKind) database.Column {

@@ -216,6 +216,9 @@ func (d *draft) hide(ctx context.Context, groups [][]database.Column) error {
 	}
 	add := alterTable(d.name, adds...)
 	if err := d.Try(ctx, slices.Concat([]string{add}, unhide(d.name, database.Map(groups, database.Names)), []string{add, alterTable(d.name, "FORCE")})...); err != nil {
+		if database.FaultOf(err) == database.FaultSyntax {
+			err = errors.New("that takes MariaDB")
+		}
 		return fmt.Errorf("the result has no key, and the server cannot keep a column in its place (%w); give it a surrogate or a primary_key", err)
 	}
 	return nil

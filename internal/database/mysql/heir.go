@@ -85,13 +85,10 @@ func (h heir) view(n int) database.Name {
 	return database.Name{Schema: h.shadow.Name.Schema, Table: h.shadow.Name.Table + "_near" + strconv.Itoa(n)}
 }
 
+// createViews uses no aliases, under which MySQL would not know that it holds a table.
 func (h heir) createViews() (statements []string) {
 	for tables := range slices.Chunk(h.near, viewed) {
-		from := make([]string, len(tables))
-		for i, name := range tables {
-			from[i] = table(name) + " AS t" + strconv.Itoa(i)
-		}
-		statements = append(statements, fmt.Sprintf("CREATE OR REPLACE ALGORITHM = MERGE VIEW %s AS SELECT 1 FROM %s", table(h.view(len(statements))), strings.Join(from, ", ")))
+		statements = append(statements, fmt.Sprintf("CREATE OR REPLACE ALGORITHM = MERGE VIEW %s AS SELECT 1 FROM %s", table(h.view(len(statements))), database.List(tables, table)))
 	}
 	return statements
 }

@@ -26,6 +26,7 @@ type server struct {
 	schema  string // the URL's database
 	mariaDB bool
 	syntax  sqltext.Syntax
+	zone    string // of its sessions
 }
 
 // readingModes are the parts of the server's sql_mode that refit keeps, because
@@ -46,12 +47,12 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 		return nil, fmt.Errorf("the database URL cannot be used: %w; check its parameters", err)
 	}
 	first := database.NewPool(base, classify)
-	facts, err := first.Row(ctx, "SELECT VERSION(), DATABASE(), @@GLOBAL.sql_mode")
+	facts, err := first.Row(ctx, "SELECT VERSION(), DATABASE(), @@GLOBAL.sql_mode, IF(@@time_zone = 'SYSTEM', @@system_time_zone, @@time_zone)")
 	if err = errors.Join(err, first.Close()); err != nil {
 		return nil, fmt.Errorf("cannot connect: %w; check the database URL and that the server is up", err)
 	}
 
-	s := server{schema: facts.Text(1), mariaDB: strings.Contains(facts.Text(0), "MariaDB"), syntax: sqltext.MySQL}
+	s := server{schema: facts.Text(1), mariaDB: strings.Contains(facts.Text(0), "MariaDB"), syntax: sqltext.MySQL, zone: facts.Text(3)}
 	modes := slices.DeleteFunc(strings.Split(facts.Text(2), ","), func(m string) bool { return !slices.Contains(readingModes, m) })
 	if slices.Contains(modes, "ANSI_QUOTES") {
 		s.syntax = sqltext.MySQLANSI
@@ -63,7 +64,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 		Walk: s.pool,
 		// The log may hold values that were stored under a lax mode.
 		Intake:  s.newPool(base, "sql_mode = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES', time_zone = '+00:00'"),
-		SQL:     dialect{s.syntax},
+		SQL:     dialect{s.syntax, s.mariaDB},
 		Catalog: catalog{s},
 		Builder: builder{s},
 		Locks:   locks{s},

@@ -78,7 +78,7 @@ func (c catalog) surveyReferrers(ctx context.Context, survey *database.Survey) e
 		}
 	}
 	if survey.Neighbours = descendants(all, survey.Name, c.reach()); len(survey.Neighbours) > 0 {
-		survey.Uncopied = held.lacking(ident(survey.Name.Schema)+".*", "CREATE VIEW")
+		survey.Uncopied = append(survey.Uncopied, held.lacking(ident(survey.Name.Schema)+".*", "CREATE VIEW")...)
 	}
 	for _, schema := range slices.Compact(slices.Sorted(slices.Values(database.Map(survey.Neighbours, func(n database.Name) string { return n.Schema })))) {
 		if schema != survey.Name.Schema && err == nil {

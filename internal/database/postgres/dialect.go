@@ -90,6 +90,8 @@ func (dialect) Cast(expr string, to database.Column) (string, bool) {
 	return fmt.Sprintf("CAST(%s AS %s)%s", expr, to.Type, collate(to)), !cuts || !strings.Contains(to.Type, "(")
 }
 
+func (dialect) Retype(expr string, _, _ database.Column) (string, bool) { return expr, true }
+
 func (dialect) Differ(c database.Column, a, b string) string {
 	switch c.Family {
 	case "int2", "int4", "int8", "bool", "uuid", "date", "timestamp", "timestamptz", "bytea":

@@ -15,11 +15,11 @@ migration: |
         alter:
           - <<ALTER status TYPE | MODIFY status>> varchar(5)
           - <<ALTER paid SET NOT NULL | MODIFY paid int NOT NULL>>
-          - ADD CONSTRAINT positive CHECK (total >= 0)
+          - "[[ADD CONSTRAINT positive CHECK (total >= 0) ;; MODIFY total decimal(10,2) unsigned NOT NULL]]"
           - ADD ratio int
         set: {ratio: 100 / (50 - shop) * 0}
 script:
-  - {run: true, await: blocked, bad: [orders id=7, orders id=8, orders id=11, orders id=13], says: [too long, positive, ivision by, paid]}
+  - {run: true, await: blocked, bad: [orders id=7, orders id=8, orders id=11, orders id=13], says: ["[[too long ;; truncated]]", "[[positive ;; Out of range]]", ivision by, paid]}
   - {refit: status, says: ["orders (id = 7)", mend or delete]}
   - sql: ["UPDATE orders{} SET status = 'ok' WHERE id = 7", "DELETE FROM orders{} WHERE id = 8", "UPDATE orders{} SET id = 12 WHERE id = 11"]
     bad: [orders id=12, orders id=13]

@@ -1,4 +1,5 @@
 # A joined row is bad under its left key, and may be mended on the right. Then the migration is given up.
+not_on: [mysql-5.7] # which needs a surrogate
 setup:
   - CREATE TABLE l (id int PRIMARY KEY, a int)
   - CREATE TABLE r (b int PRIMARY KEY, y varchar(20))

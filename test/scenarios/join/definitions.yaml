@@ -23,4 +23,4 @@ expect:
 rejects:
   - INSERT INTO albums (title) VALUES ('x')
   - INSERT INTO albums (land) VALUES (2)
-  - INSERT INTO albums (artist) VALUES (-1)
+  - "[[INSERT INTO albums (artist) VALUES (-1) ;; INSERT INTO albums (id) VALUES (1)]]" # MySQL 5.7 has no checks

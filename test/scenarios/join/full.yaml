@@ -1,4 +1,5 @@
 # The result has no key, so it has a hidden column until the swap. The runner is killed on the way.
+not_on: [mysql-5.7] # which needs a surrogate
 fixture: cities
 load: {until: customers}
 migration: |

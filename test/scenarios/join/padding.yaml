@@ -1,4 +1,5 @@
 # What a row of NULLs would break is taken off, and only that.
+not_on: [mysql-5.7] # which needs a surrogate
 setup:
   - <<CREATE DOMAIN present AS varchar(9) NOT NULL |>>
   - CREATE TABLE l (id int PRIMARY KEY, k int CHECK (k IS NOT NULL))

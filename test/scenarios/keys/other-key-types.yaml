@@ -1,7 +1,7 @@
 setup:
   - <<CREATE TYPE size AS ENUM ('small', 'large', 'huge') |>>
   - >-
-    CREATE TABLE stock{} (size <<size | enum('small', 'large', 'huge')>>, day <<timestamptz | datetime(3)>>, hash <<bytea | binary(20)>>, id uuid, n int,
+    CREATE TABLE stock{} (size <<size | enum('small', 'large', 'huge')>>, day <<timestamptz | datetime(3)>>, hash <<bytea | binary(20)>>, id [[uuid ;; char(32)]], n int,
       PRIMARY KEY (size, day, hash, id))
   - >-
     INSERT INTO stock{} SELECT <<(enum_range(NULL::size))[n % 3 + 1], to_timestamp(n % 2 + 0.5), decode(md5(concat(n % 2)), 'hex'), md5(concat(n))::uuid

@@ -1,5 +1,6 @@
 # The key is an instant, in a zone whose clocks go back in the middle of the table.
 settings: ["<<timezone=Europe/Oslo | TZ=Europe/Oslo>>"]
+parameters: "[[ ;; time-zone=+00:00]]"
 setup:
   - CREATE TABLE ticks{} (at <<timestamptz | timestamp(1) NOT NULL DEFAULT '2000-01-01'>> PRIMARY KEY, n int, seen <<timestamptz | timestamp NULL>>)
   - SET <<timezone = 'UTC' | time_zone = '+00:00'>>

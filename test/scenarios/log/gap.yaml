@@ -12,7 +12,7 @@ script:
     sql:
       - UPDATE notes{} SET n = 0
       - <<SELECT pg_terminate_backend(active_pid, 5000) FROM pg_replication_slots | FLUSH LOGS>>
-      - <<SELECT pg_replication_slot_advance(slot_name, pg_current_wal_lsn()) FROM pg_replication_slots | RESET MASTER TO 9>>
+      - <<SELECT pg_replication_slot_advance(slot_name, pg_current_wal_lsn()) FROM pg_replication_slots | RESET MASTER[[ TO 9 ;;]]>>
   - {refit: run, exit: 1, says: [checkpoint, refit abort]}
   - refit: abort
   - {run: true, await: ready}

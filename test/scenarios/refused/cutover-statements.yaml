@@ -7,4 +7,4 @@ migration: |
       - CREATE VIEW faxes AS SELECT fax FROM orders
       - COMMIT
       - CREATE PROCEDURE p( BEGIN
-refused: ["change.yaml:5: this statement", "change.yaml:6: this statement", "change.yaml:7: this statement"]
+refused: ["[[change.yaml:5: this statement ;;]]", "change.yaml:6: this statement", "change.yaml:7: this statement"]

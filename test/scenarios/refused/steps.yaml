@@ -1,6 +1,7 @@
 setup:
   - CREATE TABLE orders (id int PRIMARY KEY, total int, fax int)
   - CREATE TABLE b (id int PRIMARY KEY, n int)
+  - INSERT INTO b VALUES (1, 1)
   - CREATE TABLE c (id int PRIMARY KEY, n int)
   - CREATE TABLE d (id int PRIMARY KEY, n int)
   - CREATE TABLE e (id int PRIMARY KEY, n int)

@@ -1,13 +1,13 @@
 # Rows 1 to 3 come through the copy, and the same values through the log.
 only: mariadb
-settings: [default-time-zone=+05:45, log-bin-compress=ON, log-bin-compress-min-len=10]
+settings: [default-time-zone=+05:45, "[[log-bin-compress=ON log-bin-compress-min-len=10 ;;]]"]
 setup:
   - SET sql_mode = ''
   - >-
     CREATE TABLE things{} (id int PRIMARY KEY, a tinyint unsigned, b smallint unsigned, c mediumint unsigned, d int unsigned, e bigint unsigned,
       f mediumint, g decimal(65,30), h float, i double, j bit(64), k enum('2','1','é'), l set('a','b','c'), m year, n time(3), o date, p datetime(6),
-      q timestamp(6) NULL, r char(4) CHARSET latin1, s varchar(9) CHARSET gbk, t text, u binary(4), v blob, w json, x geometry, y uuid, z inet6,
-      za inet4, zb varchar(5) CHARSET utf16, zc time, zd char(3) CHARSET ucs2, ze int INVISIBLE DEFAULT 4, zf float(7,3))
+      q timestamp(6) NULL, r char(4) CHARSET latin1, s varchar(9) CHARSET gbk, t text, u binary(4), v blob, w json, x geometry, y [[uuid ;; char(36)]], z [[inet6 ;; text]],
+      za [[inet4 ;; text]], zb varchar(5) CHARSET utf16, zc time, zd char(3) CHARSET ucs2, [[ze int INVISIBLE DEFAULT 4, ;;]] zf float(7,3))
   - >-
     INSERT INTO things{} VALUES
     (1, 255, 65535, 16777215, 4294967295, 18446744073709551615, -8388608, -99999999999999999999999999999999999.999999999999999999999999999999,
@@ -23,9 +23,9 @@ migration: |
   steps: [{reshape: {table: things, alter: [MODIFY id bigint, MODIFY r char(4) CHARSET utf8mb4]}}]
 script:
   - {run: true, await: ready}
-  - sql: ["CREATE TABLE again AS SELECT * FROM things", "UPDATE again SET id = id + 10", "INSERT INTO things{} SELECT * FROM again"]
+  - sql: ["[[ ;; SET sql_mode = '']]", "CREATE TABLE again AS SELECT * FROM things", "UPDATE again SET id = id + 10", "INSERT INTO things{} SELECT * FROM again"]
   - refit: cutover
 oracle:
   - ALTER TABLE things_twin MODIFY r char(4) CHARSET utf8mb4
 expect:
-  SELECT *, h + 0e0, k + 0, hex(r), hex(s), ze FROM things: SELECT *, h + 0e0, k + 0, hex(r), hex(s), ze FROM things_twin
+  SELECT *, h + 0e0, k + 0, hex(r), hex(s)[[, ze ;;]] FROM things: SELECT *, h + 0e0, k + 0, hex(r), hex(s)[[, ze ;;]] FROM things_twin
