@@ -16,7 +16,11 @@ import (
 	"github.com/refit-db/refit/test/rig"
 )
 
+// addColumnTo copies, unless the further keys name a method.
 func addColumnTo(database, column, more string) string {
+	if !strings.Contains(more, "method:") {
+		more += "\nmethod: copy"
+	}
 	return fmt.Sprintf("database: %s\nsteps: [{reshape: {table: customers, alter: [ADD %s int]}}]\n%s", database, column, more)
 }
 
@@ -27,7 +31,7 @@ func TestQueuesRunInOrderAndSideBySide(t *testing.T) {
 	s.must(s.Configure("  other: " + other.db.Server.URL("", other.db.Name)))
 	for name, text := range map[string]string{
 		"1-a": addColumnTo("shop", "a", "cutover: {when: manual}"),
-		"2-b": "database: shop\nsteps: [{reshape: {table: customers, rename: {a: b}}}]",
+		"2-b": "database: shop\nsteps: [{reshape: {table: customers, rename: {a: b}}}]\nmethod: copy",
 		"3-c": "database: shop\nsteps: [{reshape: {table: missing, drop: [fax]}}]",
 		"4-d": addColumnTo("shop", "d", ""),
 		"5-e": addColumnTo("other", "e", ""),

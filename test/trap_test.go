@@ -268,7 +268,7 @@ func TestChangeInPlaceIsHeldAndHookedLikeACopy(t *testing.T) {
 		clients := s.Shop(2)
 		s.stalling("upgrade")
 		s.must(s.Hook("warm", "echo ran >> warm.log"))
-		s.submit("note", addColumnTo("shop", "note", "cutover: {upgrade: upgrade, after_swap: warm, trap: {group: shop}}"))
+		s.submit("note", addColumnTo("shop", "note", "method: auto\ncutover: {upgrade: upgrade, after_swap: warm, trap: {group: shop}}"))
 		s.awaitHook("upgrade")
 		s.says(s.cli(0, "trap", "status", "shop"), "held")
 		const notes = "SELECT count(*) FROM information_schema.columns WHERE column_name = 'note' AND table_name = 'customers' AND table_schema IN ('public', '{db}')"

@@ -63,8 +63,8 @@ func (s Session) Change(ctx context.Context, statement string, args ...any) (int
 }
 
 // Rows runs a query, whose result the caller must have bounded.
-func (s Session) Rows(ctx context.Context, query string) ([]Row, error) {
-	rows, err := s.querier.QueryContext(ctx, query)
+func (s Session) Rows(ctx context.Context, query string, args ...any) ([]Row, error) {
+	rows, err := s.querier.QueryContext(ctx, query, args...)
 	if err != nil {
 		return nil, s.classify(err)
 	}
@@ -104,8 +104,8 @@ func (s Session) Row(ctx context.Context, query string) (Row, error) {
 }
 
 // Texts returns the first column of a query.
-func (s Session) Texts(ctx context.Context, query string) ([]string, error) {
-	rows, err := s.Rows(ctx, query)
+func (s Session) Texts(ctx context.Context, query string, args ...any) ([]string, error) {
+	rows, err := s.Rows(ctx, query, args...)
 	return Map(rows, func(r Row) string { return r.Text(0) }), err
 }
 

@@ -26,7 +26,9 @@ type server struct {
 	schema  string // the URL's database
 	mariaDB bool
 	syntax  sqltext.Syntax
-	zone    string // of its sessions
+	// entangled means that DDL on a table locks the parents of its foreign keys too, as from MySQL 8 on.
+	entangled bool
+	zone      string // of its sessions
 }
 
 // readingModes are the parts of the server's sql_mode that refit keeps, because
@@ -53,6 +55,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 	}
 
 	s := server{schema: facts.Text(1), mariaDB: strings.Contains(facts.Text(0), "MariaDB"), syntax: sqltext.MySQL, zone: facts.Text(3)}
+	s.entangled = !s.mariaDB && !strings.HasPrefix(facts.Text(0), "5.")
 	modes := slices.DeleteFunc(strings.Split(facts.Text(2), ","), func(m string) bool { return !slices.Contains(readingModes, m) })
 	if slices.Contains(modes, "ANSI_QUOTES") {
 		s.syntax = sqltext.MySQLANSI

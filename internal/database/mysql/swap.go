@@ -88,7 +88,7 @@ func (s swapper) prepare(ctx context.Context, swap database.Swap) error {
 			return err
 		}
 	}
-	for _, h := range heirsOf(swap) {
+	for _, h := range s.heirsOf(swap) {
 		if err := errors.Join(s.advanceCounter(ctx, h), s.pool.Exec(ctx, h.createViews()...)); err != nil {
 			return err
 		}
@@ -134,7 +134,7 @@ type fence struct {
 }
 
 func (f *fence) connect(ctx context.Context) error {
-	f.heirs = heirsOf(f.swap)
+	f.heirs = f.heirsOf(f.swap)
 	slots := []**link{&f.renamer, &f.probe}
 	for i := range f.heirs {
 		slots = append(slots, &f.heirs[i].link)

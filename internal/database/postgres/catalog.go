@@ -68,7 +68,7 @@ func (c catalog) definition(ctx context.Context, name database.Name) (database.S
 	if err != nil {
 		return database.Survey{}, err
 	}
-	causes, err := c.Texts(ctx, about(refusalsQuery, name))
+	causes, err := planned(ctx, c.Session, refusalsQuery, table(name))
 	if err != nil {
 		return database.Survey{}, err
 	}

@@ -41,7 +41,7 @@ type use struct {
 
 // readNodes lists what depends on some tables, each after the nodes that it uses.
 func readNodes(ctx context.Context, s database.Session, tables []database.Name) ([]*node, error) {
-	texts, err := s.Texts(ctx, strings.ReplaceAll(dependentsQuery, ":tables", "ARRAY["+database.List(tables, class)+"]"))
+	texts, err := planned(ctx, s, dependentsQuery, database.Map(tables, table))
 	if err == nil {
 		err = s.Exec(ctx, "RESET search_path") // in a transaction, the query's setting would last
 	}

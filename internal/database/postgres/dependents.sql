@@ -3,7 +3,7 @@
 -- dependents.go. With no search path, every name in a definition has its schema.
 WITH RECURSIVE edges (classid, objid, on_class, on_oid, attnum, by_type) AS (
   SELECT tableoid, oid, 0::oid, 0::oid, 0, false FROM pg_class
-  WHERE oid = ANY (:tables::regclass[]) AND (SELECT set_config('search_path', '', true)) = ''
+  WHERE oid = ANY ($1::text[]::regclass[]) AND (SELECT set_config('search_path', '', true)) = ''
   UNION
   SELECT CASE WHEN body.oid IS NULL THEN d.classid ELSE 'pg_class'::regclass::oid END, coalesce(body.ev_class, d.objid),
     e.classid, e.objid, d.refobjsubid, part.classid = 'pg_type'::regclass
@@ -23,7 +23,7 @@ WITH RECURSIVE edges (classid, objid, on_class, on_oid, attnum, by_type) AS (
     AND (rel.oid IS NULL OR NOT coalesce(CASE d.classid
       WHEN 'pg_rewrite'::regclass THEN body.ev_class = rel.oid
       WHEN 'pg_class'::regclass THEN part.classid = e.classid AND (SELECT relkind IN ('S', 'i', 'I', 'r', 'p', 'f') FROM pg_class WHERE oid = d.objid)
-      WHEN 'pg_attrdef'::regclass THEN (SELECT adrelid = ANY (:tables::regclass[] || rel.oid::regclass) FROM pg_attrdef WHERE oid = d.objid)
+      WHEN 'pg_attrdef'::regclass THEN (SELECT adrelid = ANY ($1::text[]::regclass[] || rel.oid::regclass) FROM pg_attrdef WHERE oid = d.objid)
       WHEN 'pg_constraint'::regclass THEN (SELECT conrelid = rel.oid OR conparentid <> 0 OR contype = 't' FROM pg_constraint WHERE oid = d.objid)
       WHEN 'pg_trigger'::regclass THEN (SELECT tgisinternal OR tgparentid <> 0 FROM pg_trigger WHERE oid = d.objid)
       WHEN 'pg_publication_rel'::regclass THEN (
@@ -33,7 +33,7 @@ WITH RECURSIVE edges (classid, objid, on_class, on_oid, attnum, by_type) AS (
   SELECT classid, objid, json_agg(json_build_object(
     'id', format('%s/%s', on_class, on_oid), 'byType', by_type,
     'table', (SELECT json_build_object('schema', nspname, 'table', relname) FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-              WHERE on_class = c.tableoid AND c.oid = on_oid AND on_oid = ANY (:tables::regclass[])),
+              WHERE on_class = c.tableoid AND c.oid = on_oid AND on_oid = ANY ($1::text[]::regclass[])),
     'column', (SELECT attname FROM pg_attribute a WHERE attrelid = on_oid AND a.attnum = edges.attnum)) ORDER BY on_oid, attnum) AS uses
   FROM edges WHERE on_oid <> 0 GROUP BY classid, objid
 )

@@ -38,9 +38,9 @@ var textSettings = map[string]string{
 // lateSettings need the database's own values, or a server that has them.
 const lateSettings = `
 	SET DateStyle = ISO;
-	SELECT set_config(name, '0', false) FROM pg_settings WHERE name IN ('idle_session_timeout', 'transaction_timeout');
+	SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name WHERE current_setting(name, true) <> '0';
 	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
-	SELECT set_config(name, '1000', false) FROM pg_settings WHERE name = 'client_connection_check_interval' AND version() LIKE '%linux%'`
+	SELECT set_config(name, '1000', false) FROM concat('client_connection_check_interval') AS name WHERE current_setting(name, true) IS NOT NULL AND version() LIKE '%linux%'`
 
 // Open connects to a database.
 func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
@@ -52,6 +52,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	ordinary.RuntimeParams["plan_cache_mode"] = "force_generic_plan" // see planned
 	pool := newPool(ordinary)
 	if err := pool.Exec(ctx, "SELECT 1"); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot connect: %w; check the database URL and that the server is up", err), pool.Close())

@@ -1,8 +1,8 @@
 -- Lists why the table named by the parameter cannot be migrated, a row per cause.
 WITH rel AS (
-  SELECT c.*, n.nspname, format('%I.%I', n.nspname, c.relname) AS name, c.oid = :table::regclass AS root
+  SELECT c.*, n.nspname, format('%I.%I', n.nspname, c.relname) AS name, c.oid = $1::text::regclass AS root
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-  WHERE c.oid = ANY (ARRAY(SELECT :table::regclass UNION SELECT relid FROM pg_partition_tree(:table)))
+  WHERE c.oid = ANY (ARRAY(SELECT $1::text::regclass UNION SELECT relid FROM pg_partition_tree($1::text::regclass)))
 )
 SELECT format('%s %s', name, cause) FROM rel, LATERAL (
   SELECT format('is %s, not a table; name the table that has the rows',

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/sqltext"
 )
@@ -92,13 +94,19 @@ type grant struct {
 	Grantor   string // as SQL, unless it is the owner
 }
 
-// about fills the parameter of an embedded query.
+// planned runs one of the embedded queries, which take far longer to plan than to
+// run. The connection keeps the plan, so the swap does not make it under its lock.
+func planned[P string | []string](ctx context.Context, s database.Session, query string, parameter P) ([]string, error) {
+	return s.Texts(ctx, query, pgx.QueryExecModeCacheStatement, parameter)
+}
+
+// about puts a table's name in place of :table.
 func about(query string, name database.Name) string {
 	return strings.ReplaceAll(query, ":table", text(table(name)))
 }
 
 func describe(ctx context.Context, s database.Session, name database.Name) (relation, error) {
-	texts, err := s.Texts(ctx, about(relationQuery, name))
+	texts, err := planned(ctx, s, relationQuery, table(name))
 	all := make([]relation, len(texts))
 	for i := 0; i < len(all) && err == nil; i++ {
 		err = json.Unmarshal([]byte(texts[i]), &all[i])

@@ -1,6 +1,6 @@
 -- Describes the table named by the parameter, then its partitions from the top
 -- down, each as a JSON object; see relation.go.
-SELECT described FROM (SELECT :table::regclass, 0 UNION SELECT relid, level FROM pg_partition_tree(:table)) AS tree (relid, level), LATERAL (
+SELECT described FROM (SELECT $1::text::regclass, 0 UNION SELECT relid, level FROM pg_partition_tree($1::text::regclass)) AS tree (relid, level), LATERAL (
 WITH rel AS (
   SELECT c.*, n.nspname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
   WHERE c.oid = tree.relid
