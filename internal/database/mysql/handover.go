@@ -34,9 +34,7 @@ func (f *fence) attach(ctx context.Context) error {
 		}
 		var clauses []string
 		for i, key := range h.shadow.ForeignKeys {
-			if !h.isBelated(key) {
-				clauses = append(clauses, addForeignKey(spareKeyName(h.shadow.Name, i), key.BeforeSwap()))
-			}
+			clauses = append(clauses, addForeignKey(spareKeyName(h.shadow.Name, i), key.BeforeSwap()))
 		}
 		if clauses != nil {
 			statements = append(statements, alterTable(h.shadow.Name, clauses...))
@@ -55,7 +53,7 @@ func (f *fence) attach(ctx context.Context) error {
 
 // detach undoes attach after an attempt that failed.
 func (s server) detach(ctx context.Context, swap database.Swap) error {
-	for _, h := range s.heirsOf(swap) {
+	for _, h := range heirsOf(swap) {
 		triggers, err := triggerNames(ctx, s.pool.Session, h.shadow.Name)
 		if err == nil {
 			err = s.pool.Exec(ctx, database.Map(triggers, func(name string) string { return dropTrigger(h.shadow.Name, name) })...)
@@ -133,8 +131,6 @@ func (s server) handover(ctx context.Context, session database.Session, h heir) 
 		spare := database.ForeignKey{Name: spareKeyName(h.shadow.Name, i)}
 		if live.hasKey(spare.Name) {
 			clauses = append(clauses, dropForeignKey(spare), addForeignKey(key.Name, key))
-		} else if h.isBelated(key) && !live.hasKey(key.Name) {
-			clauses = append(clauses, addForeignKey(key.Name, key))
 		}
 	}
 	if clauses != nil {
@@ -154,7 +150,7 @@ func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Dur
 	if err != nil {
 		return nil, err
 	}
-	for _, h := range s.heirsOf(swap) {
+	for _, h := range heirsOf(swap) {
 		raised, err := s.complete(ctx, h, budget)
 		if err != nil {
 			return nil, err
@@ -188,8 +184,7 @@ func (s swapper) complete(ctx context.Context, h heir, budget time.Duration) (al
 		return database.IncomingKey{Child: h.shadow.Final, ForeignKey: k}
 	})
 	for i, key := range append(keys, h.incoming...) {
-		lapsed := (i >= len(keys) && late != nil) || (i < len(keys) && h.isBelated(key.ForeignKey) && statements != nil)
-		if key.Dropped || (!key.Unproven && !lapsed) {
+		if key.Dropped || (!key.Unproven && (i < len(keys) || late == nil)) {
 			continue
 		}
 		found, err := s.pool.Exists(ctx, fmt.Sprintf("SELECT 1 FROM %s AS t WHERE %s LIMIT 1", table(key.Child),

@@ -23,8 +23,6 @@ type heir struct {
 	// sources are those of its origins that retire, and counted those whose counter it continues.
 	sources, counted []database.Source
 	incoming         []database.IncomingKey
-	// belated lists its keys that cannot be added inside the fence, which holds their parents.
-	belated []database.ForeignKey
 	// near lists the tables that it must hold too. They are locked through views,
 	// which the server opens after the heir's own table, whatever their names.
 	near []database.Name
@@ -33,7 +31,7 @@ type heir struct {
 	queued string
 }
 
-func (s server) heirsOf(swap database.Swap) []heir {
+func heirsOf(swap database.Swap) []heir {
 	var heirs []heir
 	children := map[database.Name][]database.Name{}
 	for _, shadow := range swap.Shadows {
@@ -66,8 +64,7 @@ func (s server) heirsOf(swap database.Swap) []heir {
 		}
 		// A view can name only a table that is there before the swap.
 		h.near = slices.DeleteFunc(descendants(children, shadow.Final, len(swap.Shadows)), func(n database.Name) bool { return !slices.Contains(retiring(swap), n) })
-		h.belated = slices.DeleteFunc(slices.Clone(shadow.ForeignKeys), func(k database.ForeignKey) bool { return !s.entangled || !slices.Contains(swap.Bystanders, k.Parent) })
-		if len(h.near)+len(h.incoming)+len(h.belated) > 0 {
+		if len(h.near)+len(h.incoming) > 0 {
 			h.near = append(h.near, swap.Bystanders...)
 		}
 		if work+len(h.counted) > 0 {
@@ -102,11 +99,7 @@ func (h heir) also() []database.Name {
 }
 
 // urgent reports whether the heir's tables are unsound if the handover stops halfway.
-func (h heir) urgent() bool { return len(h.incoming)+len(h.belated)+len(h.shadow.Triggers) > 0 }
-
-func (h heir) isBelated(key database.ForeignKey) bool {
-	return slices.ContainsFunc(h.belated, func(k database.ForeignKey) bool { return k.Name == key.Name })
-}
+func (h heir) urgent() bool { return len(h.incoming)+len(h.shadow.Triggers) > 0 }
 
 // brief spells what an heir queues. MariaDB can take the urgent part of the
 // handover in the same statement, and then sees it through even if refit dies.

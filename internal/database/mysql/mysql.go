@@ -26,7 +26,7 @@ type server struct {
 	schema  string // the URL's database
 	mariaDB bool
 	syntax  sqltext.Syntax
-	// entangled means that DDL on a table locks the parents of its foreign keys too, as from MySQL 8 on.
+	// entangled means that locks on a table reach along its foreign keys, as from MySQL 8 on.
 	entangled bool
 	zone      string // of its sessions
 }

@@ -77,13 +77,7 @@ func (c catalog) surveyReferrers(ctx context.Context, survey *database.Survey) e
 			}
 		}
 	}
-	survey.Neighbours = descendants(all, survey.Name, c.reach())
-	for _, key := range survey.ForeignKeys {
-		if c.entangled && key.Parent != survey.Name {
-			survey.Neighbours = append(survey.Neighbours, key.Parent)
-		}
-	}
-	if len(survey.Neighbours) > 0 {
+	if survey.Neighbours = descendants(all, survey.Name, c.reach()); len(survey.Neighbours) > 0 {
 		survey.Uncopied = append(survey.Uncopied, held.lacking(ident(survey.Name.Schema)+".*", "CREATE VIEW")...)
 	}
 	for _, schema := range slices.Compact(slices.Sorted(slices.Values(database.Map(survey.Neighbours, func(n database.Name) string { return n.Schema })))) {

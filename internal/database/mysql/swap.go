@@ -88,7 +88,7 @@ func (s swapper) prepare(ctx context.Context, swap database.Swap) error {
 			return err
 		}
 	}
-	for _, h := range s.heirsOf(swap) {
+	for _, h := range heirsOf(swap) {
 		if err := errors.Join(s.advanceCounter(ctx, h), s.pool.Exec(ctx, h.createViews()...)); err != nil {
 			return err
 		}
@@ -134,7 +134,7 @@ type fence struct {
 }
 
 func (f *fence) connect(ctx context.Context) error {
-	f.heirs = f.heirsOf(f.swap)
+	f.heirs = heirsOf(f.swap)
 	slots := []**link{&f.renamer, &f.probe}
 	for i := range f.heirs {
 		slots = append(slots, &f.heirs[i].link)
@@ -183,7 +183,7 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 	}
 	if err != nil {
 		f.close(ctx)
-		return 0, f.blocked(ctx, deadlines, err, append(retiring(f.swap), bystanders(f.swap)...)...)
+		return 0, f.blocked(ctx, deadlines, err, append(retiring(f.swap), f.bystanders()...)...)
 	}
 	err = deadlines.Within(ctx, func(limited context.Context) error {
 		var both errgroup.Group
@@ -231,7 +231,7 @@ func (f *fence) rename() string {
 		[][2]database.Name{{w.Name(gate), w.Name(sentry)}, {w.Name(latch), w.Name(spent)}},
 		database.Map(f.swap.Retiring(), func(s database.Source) [2]database.Name { return [2]database.Name{s.Name, s.Retired} }),
 		database.Map(f.swap.Shadows, func(s database.Shadow) [2]database.Name { return [2]database.Name{s.Name, s.Final} }))
-	others := bystanders(f.swap)
+	others := f.bystanders()
 	if len(others) == 0 {
 		return renameTables(moves)
 	}
@@ -255,10 +255,11 @@ func retiring(swap database.Swap) []database.Name {
 
 // bystanders lists the tables that the RENAME holds and leaves as they are: the
 // sources' neighbours, and those whose cascades would get past a source's lock.
-func bystanders(swap database.Swap) []database.Name {
-	names := slices.Clone(swap.Bystanders)
-	for _, name := range swap.Ancestors(retiring(swap)...) {
-		if !slices.Contains(names, name) {
+// MySQL 8 stops those cascades itself, and attach needs the parents free there.
+func (f *fence) bystanders() []database.Name {
+	names := slices.Clone(f.swap.Bystanders)
+	for _, name := range f.swap.Ancestors(retiring(f.swap)...) {
+		if !f.entangled && !slices.Contains(names, name) {
 			names = append(names, name)
 		}
 	}

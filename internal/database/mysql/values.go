@@ -59,7 +59,7 @@ func (d dialect) Retype(expr string, from, to database.Column) (string, bool) {
 	case was == numeric && (slices.Contains(textual, now) || (now == numbered && to.Family != "bit" && !d.mariaDB)):
 		return "CONCAT(" + expr + ")", true // as it prints, with its zeros and no more digits
 	case approximate(from) && approximate(to):
-		return "(" + expr + " + 0e0)", true // or MySQL would not round it
+		return "(" + expr + " * 1e0)", true // or MySQL would not round it
 	case from.Family == "date" && now == numeric && to.Family != "year":
 		return "(" + expr + " + 0)", true
 	case was == characters && IntegerBits(to) > 0 && d.mariaDB:
