@@ -17,6 +17,9 @@ import (
 	"github.com/refit-db/refit/internal/database"
 )
 
+// TempRole starts the names of the Temp Tables.
+const TempRole = "temp"
+
 // Buffer is the Temp Tables of one migration, its checkpoint and its markers.
 type Buffer struct {
 	server   *database.Server
@@ -25,6 +28,7 @@ type Buffer struct {
 	cascades []*cascade
 	turn     *semaphore.Weighted
 	marks    *marks
+	asked    chan struct{} // wakes Collect
 
 	since    time.Time
 	captured atomic.Int64 // since then
@@ -33,12 +37,12 @@ type Buffer struct {
 // New touches no table. Operators, not the log, fill the Temp Tables of the
 // inner tables. Each runner has a greater epoch than the one before.
 func New(server *database.Server, swap database.Swap, inner []database.Table, epoch int64) *Buffer {
-	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch), since: time.Now()}
+	b := &Buffer{server: server, swap: swap, turn: semaphore.NewWeighted(1), marks: newMarks(epoch), asked: make(chan struct{}, 1), since: time.Now()}
 	for n, source := range append(database.Map(swap.Sources, func(s database.Source) database.Table { return s.Table }), inner...) {
 		if n < len(swap.Sources) && swap.Sources[n].Watched { // it gets no entry, and may have no key
 			source.Columns, source.Key = []database.Column{server.SQL.Own("id", database.OwnInteger)}, []string{"id"}
 		}
-		b.tables = append(b.tables, Table{sql: server.SQL, source: source, name: swap.Workspace.Name("temp" + strconv.Itoa(n))})
+		b.tables = append(b.tables, Table{sql: server.SQL, source: source, name: swap.Workspace.Name(TempRole + strconv.Itoa(n))})
 	}
 	for n, spec := range swap.Cascades {
 		b.cascades = append(b.cascades, b.newCascade(n, spec))
@@ -125,8 +129,12 @@ func (b *Buffer) Count(ctx context.Context) (Counts, error) {
 
 // Vacuum keeps removed entries from slowing the search for the others.
 func (b *Buffer) Vacuum(ctx context.Context) error {
-	for _, t := range b.tables {
-		if err := b.server.Pool.Exec(ctx, t.sql.Vacuum(t.name)...); err != nil {
+	for n, t := range b.tables {
+		statements := t.sql.Vacuum(t.name)
+		if b.swap.Tapped && n < len(b.swap.Sources) {
+			statements = append(statements, t.sql.Vacuum(b.swap.Workspace.Changes(n))...)
+		}
+		if err := b.server.Pool.Exec(ctx, statements...); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/refit-db/refit/capture"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // heldBytes bounds the images in memory. Those of a larger transaction go to
@@ -98,9 +99,11 @@ func (in *intake) Commit(ctx context.Context, commit capture.Commit) (capture.Po
 	if err := in.advance(ctx, in.conn.Session, in.position, in.changes); err != nil {
 		return "", err
 	}
+	fault.Point("capture: before the commit")
 	if err := in.conn.Exec(ctx, "COMMIT"); err != nil {
 		return "", err
 	}
+	fault.Point("capture: before the acknowledgement")
 	in.conn.Release()
 	in.turn.Release(1)
 	in.captured.Add(in.changes)

@@ -44,6 +44,13 @@ func (b *Buffer) Unread() int64 {
 // send commits synchronously, which also flushes the commits before it that did not.
 func (b *Buffer) send(ctx context.Context) (int64, error) {
 	n := b.marks.issue(time.Now())
+	if b.swap.Tapped {
+		select {
+		case b.asked <- struct{}{}:
+		default:
+		}
+		return n, nil
+	}
 	return n, b.server.Pool.Exec(ctx, fmt.Sprintf("UPDATE %s SET n = %d", b.marker(), n))
 }
 

@@ -11,15 +11,15 @@ import (
 
 // The columns that a Temp Table has beside its source's.
 const (
-	operationColumn = database.ReservedPrefix + "op"
+	operationColumn = database.ChangeOperation
 	statusColumn    = database.ReservedPrefix + "status"
 	reasonColumn    = database.ReservedPrefix + "reason"
 )
 
 // Operations. An entry of a deleted row holds only its key.
 const (
-	opPut    = "put"
-	opDelete = "delete"
+	opPut    = database.OperationPut
+	opDelete = database.OperationDelete
 )
 
 // Conditions that tell entries apart by their operation.

@@ -3,7 +3,6 @@ package capture
 import (
 	"context"
 	"slices"
-	"strings"
 
 	gomysql "github.com/go-mysql-org/go-mysql/mysql"
 	"github.com/go-mysql-org/go-mysql/replication"
@@ -153,9 +152,9 @@ func (b *binlogStream) statement(ctx context.Context, schema, query string) erro
 	case mysql.IsSwap(tokens, b.tables.Workspace):
 		b.swapped = true
 		return nil
-	case tokens.Starts("ALTER", "TABLE") && strings.HasPrefix(tokens.At(4).Value, b.tables.Workspace.Prefix):
+	case tokens.Starts("ALTER", "TABLE") && mysql.IsOwn(tokens.At(4).Value):
 		return nil // a shadow may get a foreign key to a source that stays
-	case tokens.Starts("CREATE") && strings.HasPrefix(tokens.At(tokens.Index("TRIGGER")+3).Value, b.tables.Workspace.Prefix):
+	case tokens.Starts("CREATE") && mysql.IsOwn(tokens.At(tokens.Index("TRIGGER")+3).Value):
 		return nil // and a trigger that names one
 	}
 	for _, source := range b.tables.Sources {

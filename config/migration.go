@@ -33,11 +33,27 @@ type Migration struct {
 	Name     string `json:"-"`
 	Database Text   `json:"-"` // holds a password
 
-	Steps          []Step  `json:"steps"`
-	AlwaysCopy     bool    `json:"always_copy,omitempty"`
-	AbortOnBadRows bool    `json:"abort_on_bad_rows,omitempty"`
-	Cutover        Cutover `json:"cutover"`
+	Steps      []Step `json:"steps"`
+	AlwaysCopy bool   `json:"always_copy,omitempty"`
+	// Triggers means capture by triggers instead of the log.
+	Triggers       bool          `json:"triggers,omitempty"`
+	RevertWindow   time.Duration `json:"revert_window,omitempty"`
+	Limits         Limits        `json:"-"` // so they may change in mid-migration
+	AbortOnBadRows bool          `json:"abort_on_bad_rows,omitempty"`
+	Cutover        Cutover       `json:"cutover"`
 }
+
+// Limits says, in bytes, how much of the server's disk a migration may take. Zero is the default.
+type Limits struct{ RetainedLog, TempTable int64 }
+
+// Strategy is how a swap deals with the application. The default, to wait, is empty.
+type Strategy string
+
+// The other strategies.
+const (
+	StrategyAbort Strategy = "abort"
+	StrategySoft  Strategy = "soft"
+)
 
 // Cutover says when the swap may happen and how long it may take.
 type Cutover struct {
@@ -45,6 +61,9 @@ type Cutover struct {
 	Budget time.Duration `json:"budget"`
 	// SQL lists the statements that commit with the swap.
 	SQL []Text `json:"sql,omitempty"`
+	// RevertSQL does the same for a revert. It is nil unless the file has the key.
+	RevertSQL []Text   `json:"revert_sql,omitzero"`
+	Strategy  Strategy `json:"strategy,omitempty"`
 	Upgrade
 }
 
@@ -106,27 +125,47 @@ func (r *reader) migration(root *yaml.Node) (*Migration, error) {
 		Name:    strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)),
 		Cutover: Cutover{Budget: DefaultBudget},
 	}
+	var window *yaml.Node
 	r.mapping(root, "the migration", fields{
 		"name":     func(n *yaml.Node) { m.Name = r.text(n, "name").Value },
 		"database": func(n *yaml.Node) { m.Database = r.database(n) },
 		"steps":    func(n *yaml.Node) { m.Steps = r.steps(n) },
 		"method":   func(n *yaml.Node) { m.AlwaysCopy = r.choice(n, "method", []string{"auto", "copy"}) == "copy" },
-		"capture":  func(n *yaml.Node) { r.choice(n, "capture", []string{"log"}, "triggers") },
+		"capture":  func(n *yaml.Node) { m.Triggers = r.choice(n, "capture", []string{"log", "triggers"}) == "triggers" },
 		"on_bad_rows": func(n *yaml.Node) {
 			m.AbortOnBadRows = r.choice(n, "on_bad_rows", []string{"wait", "abort"}) == "abort"
 		},
 		"revert_window": func(n *yaml.Node) {
-			if r.duration(n, "revert_window") > 0 {
-				r.unsupported(n, "a revert_window above 0s")
-			}
+			m.RevertWindow, window = r.duration(n, "revert_window"), n
+		},
+		"limits": func(n *yaml.Node) {
+			r.mapping(n, "limits", fields{
+				"retained_log": func(n *yaml.Node) { m.Limits.RetainedLog = int64(r.size(n, "retained_log")) },
+				"temp_table":   func(n *yaml.Node) { m.Limits.TempTable = int64(r.size(n, "temp_table")) },
+			})
 		},
 		"throttle": r.throttle,
 		"cutover":  func(n *yaml.Node) { r.cutover(n, &m.Cutover) },
 	}, "database", "steps")
+	if m.RevertWindow > 0 {
+		r.vetWindow(window, m.Cutover)
+	}
 	if m.Name == "" || !utf8.ValidString(m.Name) || utf8.RuneCountInString(m.Name) > maxNameLength || strings.ContainsFunc(m.Name, unicode.IsControl) {
 		r.fail(root, "the name must be printable and at most %d characters long; set a shorter one with the name key", maxNameLength)
 	}
 	return m, errors.Join(r.problems...)
+}
+
+func (r *reader) vetWindow(n *yaml.Node, c Cutover) {
+	if len(c.SQL) > 0 && c.RevertSQL == nil {
+		r.fail(n, "refit cannot undo cutover.sql by itself; list the statements that do under cutover.revert_sql, or write revert_sql: [] if none is needed")
+	}
+	if c.Hook.Value != "" && c.Rollback.Value == "" {
+		r.fail(n, "a revert must bring the old application back, and there is no hook for that; add cutover.rollback")
+	}
+	if c.Strategy == StrategySoft {
+		r.fail(n, "a revert needs the old names, which strategy: soft gives to its views; choose one of the two")
+	}
 }
 
 func (r *reader) steps(n *yaml.Node) []Step {
@@ -154,9 +193,14 @@ func (r *reader) steps(n *yaml.Node) []Step {
 
 func (r *reader) cutover(n *yaml.Node, c *Cutover) {
 	keys := fields{
-		"when":     func(n *yaml.Node) { c.Manual = r.choice(n, "when", []string{"auto", "manual"}) == "manual" },
-		"strategy": func(n *yaml.Node) { r.choice(n, "strategy", []string{"wait"}, "abort", "soft") },
-		"sql":      func(n *yaml.Node) { c.SQL = r.texts(n, "sql") },
+		"when": func(n *yaml.Node) { c.Manual = r.choice(n, "when", []string{"auto", "manual"}) == "manual" },
+		"strategy": func(n *yaml.Node) {
+			if word := r.choice(n, "strategy", []string{"wait", "abort", "soft"}); word != "wait" {
+				c.Strategy = Strategy(word)
+			}
+		},
+		"revert_sql": func(n *yaml.Node) { c.RevertSQL = append([]Text{}, r.texts(n, "revert_sql")...) },
+		"sql":        func(n *yaml.Node) { c.SQL = r.texts(n, "sql") },
 		"budget": func(n *yaml.Node) {
 			known := len(r.problems)
 			if c.Budget = r.duration(n, "budget"); c.Budget < MinBudget && len(r.problems) == known {

@@ -74,22 +74,22 @@ func TestFingerprintIsTheSameInEveryRelease(t *testing.T) {
 
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
-		edit("drop", "dorp"):                           `m.yaml:6: reshape has no key "dorp"; did you mean "drop"?`,
-		edit("drop: [fax]", "table: other"):            `m.yaml:6: "table" is already given on line 5`,
-		edit("table: orders", "into: x"):               `m.yaml:5: reshape needs the key "table"`,
-		edit("2s", "2"):                                `m.yaml:2: budget: "2" is not a duration`,
-		edit("2s", "1ms"):                              "m.yaml:2: a budget of 1ms is too short",
-		edit("manual", "later"):                        `m.yaml:2: when cannot be "later"; write auto or manual`,
-		edit("when: manual", "strategy: soft"):         "m.yaml:2: this version of refit does not support strategy: soft",
-		edit(`"'é'"`, "round(total, 2)"):               "m.yaml:7: set: \"2)\" has no value; inside braces a comma ends an entry",
-		edit("é", "\xe9"):                              "m.yaml:7: the text is not UTF-8",
-		edit("      drop", "\tdrop"):                   "m.yaml:6: the line is indented with a tab",
-		edit("localhost", "${REFIT_TEST_NO_SUCH_ONE}"): "m.yaml:1: the environment variable REFIT_TEST_NO_SUCH_ONE is not set",
-		clean + "---\n" + clean:                        "m.yaml:8: a second YAML document",
-		"```yaml\n" + clean + "```\n":                  "m.yaml:1: this is a Markdown fence",
-		edit("database: ", "database:\u00a0"):          "m.yaml:1: the line has a no-break space",
-		"# nothing\n":                                  "m.yaml: the file is empty",
-		"a: &a [*a]":                                   "m.yaml: the file nests too deeply",
+		edit("drop", "dorp"):                `m.yaml:6: reshape has no key "dorp"; did you mean "drop"?`,
+		edit("drop: [fax]", "table: other"): `m.yaml:6: "table" is already given on line 5`,
+		edit("table: orders", "into: x"):    `m.yaml:5: reshape needs the key "table"`,
+		edit("2s", "2"):                     `m.yaml:2: budget: "2" is not a duration`,
+		edit("2s", "1ms"):                   "m.yaml:2: a budget of 1ms is too short",
+		edit("manual", "later"):             `m.yaml:2: when cannot be "later"; write auto or manual`,
+		edit("when: manual", "sql: [DROP VIEW v]") + "revert_window: 1m": "write revert_sql: [] if none is needed",
+		edit(`"'é'"`, "round(total, 2)"):                                 "m.yaml:7: set: \"2)\" has no value; inside braces a comma ends an entry",
+		edit("é", "\xe9"):                                                "m.yaml:7: the text is not UTF-8",
+		edit("      drop", "\tdrop"):                                     "m.yaml:6: the line is indented with a tab",
+		edit("localhost", "${REFIT_TEST_NO_SUCH_ONE}"):                   "m.yaml:1: the environment variable REFIT_TEST_NO_SUCH_ONE is not set",
+		clean + "---\n" + clean:                                          "m.yaml:8: a second YAML document",
+		"```yaml\n" + clean + "```\n":                                    "m.yaml:1: this is a Markdown fence",
+		edit("database: ", "database:\u00a0"):                            "m.yaml:1: the line has a no-break space",
+		"# nothing\n":                                                    "m.yaml: the file is empty",
+		"a: &a [*a]":                                                     "m.yaml: the file nests too deeply",
 	} {
 		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v\nwant %s", err, want)

@@ -151,15 +151,9 @@ func (r *reader) pairs(n *yaml.Node, key string) []Pair {
 	return pairs
 }
 
-// choice reads one of the allowed words. The reserved ones belong to the file
-// format, but not to this version.
-func (r *reader) choice(n *yaml.Node, key string, allowed []string, reserved ...string) string {
+func (r *reader) choice(n *yaml.Node, key string, allowed []string) string {
 	word := strings.ToLower(strings.TrimSpace(n.Value))
-	switch {
-	case slices.Contains(allowed, word):
-	case slices.Contains(reserved, word):
-		r.unsupported(n, key+": "+word)
-	default:
+	if !slices.Contains(allowed, word) {
 		r.fail(n, "%s cannot be %q; write %s", key, n.Value, strings.Join(allowed, " or "))
 	}
 	return word

@@ -21,6 +21,8 @@ type Reshape struct {
 	Partitions  []Pair `json:"partitions,omitempty"`
 	Set         []Pair `json:"set,omitempty"`
 	Where       Text   `json:"where,omitzero"`
+	// Undo gives old columns expressions over the new row.
+	Undo []Pair `json:"undo,omitempty"`
 }
 
 // Index is an entry of add_indexes. The server names an index that has no name.
@@ -44,13 +46,13 @@ func (r *reader) reshape(n *yaml.Node) *Reshape {
 		"partitions":   func(n *yaml.Node) { s.Partitions = r.pairs(n, "partitions") },
 		"set":          func(n *yaml.Node) { s.Set = r.pairs(n, "set") },
 		"where":        func(n *yaml.Node) { s.Where = r.text(n, "where") },
+		"undo":         func(n *yaml.Node) { s.Undo = r.pairs(n, "undo") },
 		"add_indexes": func(n *yaml.Node) {
 			for _, item := range r.list(n) {
 				s.AddIndexes = append(s.AddIndexes, r.index(item))
 			}
 		},
 	}
-	r.reserve(keys, "undo")
 	r.mapping(n, "reshape", keys, "table")
 	if by := s.PartitionBy.Value; len(s.Partitions) > 0 && (by == "" || strings.EqualFold(by, "none")) {
 		r.fail(n, "partitions needs a method; add one such as partition_by: RANGE (created)")

@@ -23,6 +23,9 @@ type Pair struct {
 
 // Errorf makes an error that starts with the value's file and line.
 func (t Text) Errorf(format string, args ...any) error {
+	if t.Line == 0 { // it is from a flag
+		return fmt.Errorf("%s: %w", t.File, fmt.Errorf(format, args...))
+	}
 	return fmt.Errorf("%s:%d: %w", t.File, t.Line, fmt.Errorf(format, args...))
 }
 

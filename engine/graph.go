@@ -51,7 +51,7 @@ func (g Graph) Reads(spec Spec) []database.Name {
 		return names
 	}
 	for _, stage := range spec.Reshape.Stages {
-		if stage.LookUp != nil {
+		if stage.LookUp != nil && stage.LookUp.Settled == (database.Name{}) {
 			names = append(names, stage.LookUp.Table)
 		}
 		if stage.Unmatched != nil {

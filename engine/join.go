@@ -43,6 +43,8 @@ type LookUp struct {
 	Table   database.Name `json:"table"`
 	Columns []string      `json:"columns"` // of the input
 	Matches []string      `json:"matches"` // of the table
+	// Settled, if set, has the same rows whenever no batch is being redone.
+	Settled database.Name `json:"settled,omitzero"`
 }
 
 // Other is the alias of a LookUp's table.

@@ -26,6 +26,8 @@ type Reshape struct {
 	// NotNull lists the columns in which the server would take a NULL without
 	// an error, and store something else.
 	NotNull []string `json:"not_null,omitempty"`
+	// Restore is set if the output is a retired table.
+	Restore *Restoring `json:"restore,omitempty"`
 }
 
 type reshape struct {
@@ -55,7 +57,7 @@ func (r *reshape) Key() []database.Column { return r.source.KeyColumns() }
 func (r *reshape) mapped() bool { return len(r.Holds) == 0 }
 
 func (r *reshape) Tables() []database.Layout {
-	layouts := database.Map(r.volatile(), r.memory)
+	layouts := append(database.Map(r.volatile(), r.memory), r.aside()...)
 	if r.mapped() {
 		layout := database.Layout{Name: r.keyMap, Key: r.keys(), Secured: r.source.Secured, Columns: append(numbered("k", r.source.KeyColumns()), numbered("n", r.output.KeyColumns())...)}
 		if r.Repeats {
@@ -76,6 +78,9 @@ func (r *reshape) writing() purpose { return purpose{writes: true, stored: r.map
 
 func (r *reshape) ToWrite() []string {
 	statements := r.setup(r.writing())
+	if r.Restore != nil { // whose copy is a comparison
+		statements = append(statements, r.ToCompare()...)
+	}
 	for _, w := range r.watchers {
 		statements = append(statements, w.setup()...)
 	}
@@ -83,7 +88,7 @@ func (r *reshape) ToWrite() []string {
 }
 
 func (r *reshape) Ordered() bool {
-	return slices.ContainsFunc(r.volatile(), func(v Value) bool {
+	return r.Restore != nil || slices.ContainsFunc(r.volatile(), func(v Value) bool {
 		return v.Type.Numbered || strings.Contains(strings.ToLower(v.SQL), "nextval")
 	})
 }
@@ -114,6 +119,9 @@ func (r *reshape) Populate(ctx context.Context, s database.Session, rows Rows) e
 
 // Redo deletes before it inserts, so rows of one batch can trade unique values.
 func (r *reshape) Redo(ctx context.Context, s database.Session, batch Batch) error {
+	if r.Restore != nil {
+		return r.restore(ctx, s, batch)
+	}
 	if err := r.remove(ctx, s, batch.All); err != nil {
 		return err
 	}
@@ -127,6 +135,13 @@ func (r *reshape) Redo(ctx context.Context, s database.Session, batch Batch) err
 }
 
 func (r *reshape) Clear(ctx context.Context, s database.Session, rows Rows) error {
+	switch {
+	case r.Restore == nil:
+	case r.Restore.Partial: // if the entry became a delete, nothing would put its row back
+		return nil
+	default:
+		return r.takeOut(ctx, s, rows)
+	}
 	if err := r.remove(ctx, s, rows); err != nil {
 		return err
 	}

@@ -64,7 +64,7 @@ func (r *reshape) Compare(ctx context.Context, s database.Session, table databas
 	})
 	missingOrWrong := fmt.Sprintf("SELECT %s FROM (%s) AS %s LEFT JOIN %s ON %s AND %s WHERE %s IS NULL OR %s",
 		join(wanted), defining, expected, from, database.Equal(key, wanted), keys(key), key[0], strings.Join(differences, " OR "))
-	if err := collect(missingOrWrong); err != nil {
+	if err := collect(missingOrWrong); err != nil || (r.Restore != nil && r.Restore.Partial) {
 		return err
 	}
 	return r.compareSurplus(ctx, s, rows, defining, keys, collect)
@@ -76,7 +76,7 @@ func (r *reshape) compareSurplus(ctx context.Context, s database.Session, rows R
 	if r.mapped() { // the key map speaks for the output, as Strays confirms
 		from = r.sql.Table(r.keyMap) + " AS " + mapped
 	}
-	owned := fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(aliased(key, r.keys())), from, key[0], keys(key))
+	owned := r.touchable(fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(aliased(key, r.keys())), from, key[0], keys(key)))
 	switch filters := slices.ContainsFunc(r.stages, Stage.filters); {
 	case !filters:
 		defining = r.selectKeys(rows)

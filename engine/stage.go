@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -158,7 +159,11 @@ func (p pipeline) apply(ctx context.Context, s database.Session, stage Stage, in
 		}
 	}
 	if l := stage.LookUp; l != nil {
-		scope.joined = fmt.Sprintf(" LEFT JOIN %s AS %s ON %s", p.sql.Table(l.Table), Other,
+		table := l.Table
+		if !why.writes {
+			table = cmp.Or(l.Settled, table)
+		}
+		scope.joined = fmt.Sprintf(" LEFT JOIN %s AS %s ON %s", p.sql.Table(table), Other,
 			database.Equal(p.engine.idents(scope.alias, l.Columns), p.engine.idents(Other, l.Matches)))
 	}
 	if stage.Unmatched != nil {

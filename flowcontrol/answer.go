@@ -21,6 +21,7 @@ const (
 	verbResume  = "resume"
 	verbAbort   = "abort"
 	verbCleanup = "cleanup"
+	verbRevert  = "revert"
 )
 
 func reply[T any](result T, err error) bus.Reply {
@@ -62,6 +63,8 @@ func (d *Daemon) answer(ctx context.Context, name string, r bus.Request) bus.Rep
 		return reply(d.status(ctx, job, jobs))
 	case verbAllow:
 		return reply(with(ctx, d, job, func(m *Migration, ctx context.Context) (bool, error) { return true, m.allow(ctx) }))
+	case verbRevert:
+		return reply(d.revert(ctx, job, jobs))
 	case verbPause:
 		return reply(with(ctx, d, job, (*Migration).Pause))
 	case verbResume:
@@ -88,9 +91,9 @@ func (d *Daemon) status(ctx context.Context, job bus.Job, jobs []bus.Job) (Statu
 	switch first, _ := head(jobs, job.Database); {
 	case job.State == bus.Failed:
 		s.Failure, s.Waiting = cmp.Or(s.Failure, job.Trouble), "refit resume, which tries again, or refit abort, which lets the queue go on"
-	case job.State == bus.Aborted:
+	case job.State == bus.Aborted && s.Phase != Reverted:
 		s.Phase = Aborted
-	case job.State != bus.Queued || s.Running || s.Phase == Done:
+	case job.State != bus.Queued || s.Running || s.Phase.Swapped():
 	case first.Name != job.Name:
 		s.Waiting = "its turn; " + first.Name + " is " + string(first.State)
 	case job.Trouble != "":
@@ -118,8 +121,25 @@ func (d *Daemon) resume(ctx context.Context, job bus.Job, jobs []bus.Job) (Statu
 	return d.status(ctx, again, []bus.Job{again})
 }
 
+// revert gives a job that has failed in its window a runner again.
+func (d *Daemon) revert(ctx context.Context, job bus.Job, jobs []bus.Job) (Status, error) {
+	s, err := with(ctx, d, job, func(m *Migration, ctx context.Context) (Status, error) {
+		if err := m.askRevert(ctx); err != nil {
+			return Status{}, err
+		}
+		return m.Status(ctx)
+	})
+	if err != nil || job.State != bus.Failed || s.Phase == Reverted {
+		return s, err
+	}
+	return d.resume(ctx, job, jobs)
+}
+
 // abort lets the queue go on only once all that the job made is gone.
 func (d *Daemon) abort(ctx context.Context, job bus.Job) (aborted bool, err error) {
+	if s, err := with(ctx, d, job, (*Migration).Status); err == nil && s.Revert != nil { // then it can only call a revert off
+		return with(ctx, d, job, (*Migration).Abort)
+	}
 	for {
 		var now bus.Job
 		err := d.queue.Update(ctx, job.Name, func(j *bus.Job) error {

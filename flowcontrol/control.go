@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/refit-db/refit/internal/database"
@@ -36,8 +35,8 @@ func (m *Migration) ask(ctx context.Context, what request, on bool) error {
 	switch {
 	case err != nil:
 		return err
-	case r.phase == Done:
-		return refuse("migration %q is done already", r.name)
+	case r.phase.Swapped():
+		return refuse("migration %q is %s already", r.name, r.phase)
 	case !r.phase.Active():
 		return refuse("migration %q is not under way; start it with refit run", r.name)
 	}
@@ -121,8 +120,10 @@ func (m *Migration) Abort(ctx context.Context) (aborted bool, err error) {
 	tooLate := refuse("migration %q has swapped, so it cannot be aborted; refit run finishes it, and refit cleanup drops the old tables", m.file.Name)
 	r, err := m.begun(ctx)
 	switch {
-	case err != nil || r.phase == New || r.phase == Aborted:
+	case err != nil || r.phase == New || r.phase == Aborted || r.phase == Reverted:
 		return false, err
+	case r.revertible() && r.revert:
+		return false, m.journal.ask(ctx, r.name, requestRevert, false)
 	case r.phase == Done:
 		return false, tooLate
 	}
@@ -147,38 +148,4 @@ func (m *Migration) Abort(ctx context.Context) (aborted bool, err error) {
 		}
 		return err == nil, err
 	}
-}
-
-// Cleanup drops the retired tables and the workspace, and returns the names of
-// the former. After an alarm they may hold the only copy of a write, so it
-// then needs force.
-func (m *Migration) Cleanup(ctx context.Context, force bool) (dropped []string, err error) {
-	if r, err := m.journal.load(ctx, m.file.Name); err != nil || r.phase == Aborted || r.Cleaned {
-		return nil, err
-	} else if r.phase != Done {
-		return nil, refuse("migration %q is %s, and cleanup is for one that is done; refit run finishes it, and refit abort gives it up", r.name, r.phase)
-	}
-	o, ctx, err := m.own(ctx, database.SessionTimeout)
-	if err != nil {
-		return nil, err
-	}
-	defer o.release()
-	r := o.current()
-	if len(r.Alarms) > 0 && !force {
-		return nil, refuse("the swap raised an alarm: %s\nonce that is dealt with, run refit cleanup --force", strings.Join(r.Alarms, "\n"))
-	}
-	for _, shadow := range r.Plan.Swap.Shadows {
-		exists, err := database.Exists(ctx, m.server.Catalog, shadow.Final)
-		if err != nil {
-			return nil, err
-		}
-		if !exists && !force {
-			return nil, refuse("%s is gone, so a retired table may be the only copy of its rows; if it was renamed or dropped on purpose, run refit cleanup --force", shadow.Final)
-		}
-	}
-	if err := m.server.Builder.Discard(ctx, r.Plan.Swap.Workspace); err != nil {
-		return nil, fmt.Errorf("drop the retired tables: %w", err)
-	}
-	dropped = database.Map(r.Plan.Swap.Retiring(), func(s database.Source) string { return s.Retired.String() })
-	return dropped, o.write(ctx, func(r *record) { r.Cleaned = true })
 }

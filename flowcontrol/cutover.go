@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/refit-db/refit/buffer"
+	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 func (s *steering) cutOver(ctx context.Context) error {
@@ -29,6 +31,11 @@ func (r *runner) attempt(ctx context.Context, a database.Attempt, keepUp func(co
 			return err
 		}
 		return r.upgrade.begin(ctx, budget, keepUp)
+	}
+	if r.file.Cutover.Strategy == config.StrategyAbort {
+		a.Evicted = func(session string) {
+			r.log.Warn().Str("session", session).Msg("ended " + session + ", which was in the way of the swap")
+		}
 	}
 	paused, err := r.server.SwapperOf(swap).Swap(ctx, swap, a)
 	_, yielded := errors.AsType[*database.Yield](err)
@@ -95,6 +102,7 @@ func (r *runner) finish(ctx context.Context) error {
 	if err := r.upgrade.complete(ctx); err != nil {
 		return err
 	}
+	fault.Point("recovery: finishing")
 	swap := r.current().Plan.Swap
 	var broken []string
 	err := r.persist(ctx, r.options.Budget, func() (err error) {
@@ -104,6 +112,7 @@ func (r *runner) finish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	fault.Point("finish: keys handed over")
 	if swap.InPlace != nil {
 		return r.finishInPlace(ctx)
 	}
@@ -120,12 +129,16 @@ func (r *runner) finish(ctx context.Context) error {
 	if err := r.detach(ctx); err != nil {
 		return err
 	}
+	fault.Point("finish: log detached")
 	if err := r.restore(ctx, slices.DeleteFunc(slices.Clone(swap.Sources), func(s database.Source) bool { return !s.Kept() }), r.options.Budget); err != nil {
 		return err
 	}
-	totals := r.totals(ctx)
+	totals, window := r.totals(ctx), r.file.RevertWindow
 	return r.write(ctx, func(r *record) {
 		r.phase, r.waiting, r.Totals, r.Alarms = Done, "", totals, append(r.Alarms, broken...)
+		if r.Plan.Trail != nil {
+			r.RevertUntil = time.Now().Add(window)
+		}
 	})
 }
 

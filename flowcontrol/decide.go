@@ -17,10 +17,14 @@ const (
 	CuttingOver Phase = "cutting_over"
 	Done        Phase = "done"
 	Aborted     Phase = "aborted"
+	Reverted    Phase = "reverted"
 )
 
 // Active reports whether a migration has begun and not ended.
-func (p Phase) Active() bool { return p != New && p != Done && p != Aborted }
+func (p Phase) Active() bool { return p != New && p != Aborted && !p.Swapped() }
+
+// Swapped reports whether a migration has ended after its swap.
+func (p Phase) Swapped() bool { return p == Done || p == Reverted }
 
 // What a migration can be waiting for, besides a lock.
 const (

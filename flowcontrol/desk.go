@@ -27,6 +27,7 @@ type report struct {
 	Unread           int64               `json:"unread,omitempty"` // the part of N that is still in the log
 	FanOut           int64               `json:"fan_out,omitempty"`
 	Orphans          []mapconvert.BadRow `json:"orphans,omitempty"`
+	footprint
 }
 
 func (d desk) table() string { return d.server.SQL.Table(d.workspace.Name("runner")) }

@@ -20,7 +20,7 @@ func (r *runner) alterInPlace(ctx context.Context) error {
 		asked := r.current()
 		next := decide(situation{
 			phase: asked.phase, budget: r.options.Budget, copied: len(unbuilt) == 0, verified: true, paused: asked.paused,
-			allowed: asked.allowed || !r.file.Cutover.Manual, now: time.Now(), notBefore: last.notBefore, obstacle: last.obstacle,
+			allowed: r.allowed(), now: time.Now(), notBefore: last.notBefore, obstacle: last.obstacle,
 		})
 		if err := r.enter(ctx, next.phase, next.waiting); err != nil {
 			return err

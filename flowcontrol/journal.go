@@ -4,6 +4,9 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
+	"strings"
+	"time"
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/mapconvert"
@@ -41,8 +44,31 @@ type state struct {
 	Audited bool     `json:"audited,omitempty"`
 	Alarms  []string `json:"alarms,omitempty"`
 	Cleaned bool     `json:"cleaned,omitempty"`
+	// RevertUntil ends the revert window, unless WindowClosed has. Noted means that the notes of the
+	// plan's trail are made, and Upstreams has each group's before the swap.
+	RevertUntil  time.Time         `json:"revert_until,omitzero"`
+	WindowClosed bool              `json:"window_closed,omitempty"`
+	Noted        bool              `json:"noted,omitempty"`
+	Upstreams    map[string]string `json:"upstreams,omitempty"`
+	// Reverts names the migration that this record is the way back from.
+	Reverts string `json:"reverts,omitempty"`
 	// Totals outlives the workspace.
 	Totals totals `json:"totals"`
+}
+
+// milestone tells the writes of the journal apart, for their fault points.
+func (r record) milestone() string {
+	marks := []string{string(r.phase), string(r.Stage)}
+	for mark, set := range map[string]bool{
+		"revert": r.Reverts != "", "mended": r.Mended, "swapped": r.Totals.PauseSeconds > 0, "audited": r.Audited,
+		"failed": r.Failure != "", "noted": r.Noted, "closed": r.WindowClosed, "cleaned": r.Cleaned,
+	} {
+		if set {
+			marks = append(marks, mark)
+		}
+	}
+	slices.Sort(marks[2:])
+	return strings.Join(strings.Fields(strings.Join(marks, " ")), " ")
 }
 
 type totals struct {
@@ -54,9 +80,10 @@ type totals struct {
 	HoldSeconds      float64             `json:"hold_seconds,omitempty"`
 	BadRowCount      int64               `json:"bad_row_count"`
 	BadRows          []mapconvert.BadRow `json:"bad_rows,omitempty"`
+	footprint        footprint
 }
 
-type requests struct{ paused, allowed, abort bool }
+type requests struct{ paused, allowed, abort, revert bool }
 
 // request is a column of requests.
 type request string
@@ -64,7 +91,8 @@ type request string
 const (
 	requestPause   request = "paused"
 	requestCutover request = "cutover_allowed"
-	requestAbort   request = "abort_requested"
+	requestAbort   request = "abort_requested" // after the swap, it closes the revert window
+	requestRevert  request = "revert_requested"
 )
 
 // journal is the table of all migrations of a database.
@@ -87,6 +115,7 @@ func (j journal) create(ctx context.Context) error {
 		own("name", database.OwnLabel), own("format", database.OwnInteger), own("phase", database.OwnLabel),
 		own("waiting", database.OwnText), own("state", database.OwnText),
 		own(string(requestPause), database.OwnInteger), own(string(requestCutover), database.OwnInteger), own(string(requestAbort), database.OwnInteger),
+		own(string(requestRevert), database.OwnInteger),
 	}}))...)
 }
 
@@ -100,7 +129,7 @@ func (j journal) load(ctx context.Context, name string) (record, error) {
 }
 
 func (j journal) active(ctx context.Context) ([]record, error) {
-	return j.find(ctx, fmt.Sprintf("phase NOT IN ('%s', '%s')", Done, Aborted))
+	return j.find(ctx, fmt.Sprintf("phase NOT IN ('%s', '%s', '%s')", Done, Aborted, Reverted))
 }
 
 func (j journal) find(ctx context.Context, where string) ([]record, error) {
@@ -124,10 +153,10 @@ func (j journal) find(ctx context.Context, where string) ([]record, error) {
 	return records, nil
 }
 
-const requestColumns = requestPause + ", " + requestCutover + ", " + requestAbort
+const requestColumns = requestPause + ", " + requestCutover + ", " + requestAbort + ", " + requestRevert
 
 func readRequests(row database.Row) requests {
-	return requests{paused: row.Int(0) == 1, allowed: row.Int(1) == 1, abort: row.Int(2) == 1}
+	return requests{paused: row.Int(0) == 1, allowed: row.Int(1) == 1, abort: row.Int(2) == 1, revert: row.Int(3) == 1}
 }
 
 func (j journal) requests(ctx context.Context, s database.Session, name string) (requests, error) {
@@ -154,7 +183,7 @@ func (j journal) insert(ctx context.Context, s database.Session, r record) error
 	}
 	text := j.server.SQL.Text
 	return s.Exec(ctx, "BEGIN", "DELETE FROM "+j.table()+" WHERE "+j.named(r.name),
-		fmt.Sprintf("INSERT INTO %s VALUES (%s, %d, '%s', '', %s, 0, 0, 0)", j.table(), text(r.name), format, r.phase, text(string(encoded))), "COMMIT")
+		fmt.Sprintf("INSERT INTO %s VALUES (%s, %d, '%s', '', %s, 0, 0, 0, 0)", j.table(), text(r.name), format, r.phase, text(string(encoded))), "COMMIT")
 }
 
 func (j journal) save(ctx context.Context, s database.Session, r record) error {

@@ -38,6 +38,9 @@ type Migration struct {
 	journal      journal
 	log          zerolog.Logger
 	surroundings Surroundings
+	// undoes is set if this is the way back from another migration.
+	undoes *record
+	orphan bool // it has no file
 }
 
 // Surroundings is where a migration finds its hooks and its proxies.
@@ -65,9 +68,10 @@ func (m *Migration) Name() string { return m.file.Name }
 // Prospect is a plan, and how it is to be cut over.
 type Prospect struct {
 	mapconvert.Plan
-	Phase  Phase         `json:"phase"`
-	Manual bool          `json:"manual"`
-	Budget time.Duration `json:"budget"`
+	Phase        Phase         `json:"phase"`
+	Manual       bool          `json:"manual"`
+	Budget       time.Duration `json:"budget"`
+	RevertWindow time.Duration `json:"revert_window,omitempty"`
 	// Upgrade says what happens to the application.
 	Upgrade []string `json:"upgrade,omitempty"`
 }
@@ -76,7 +80,7 @@ type Prospect struct {
 // begun, that is the plan in its journal.
 func (m *Migration) Plan(ctx context.Context) (Prospect, error) {
 	cutover := m.file.Cutover
-	p := Prospect{Phase: New, Manual: cutover.Manual, Budget: cutover.Budget}
+	p := Prospect{Phase: New, Manual: cutover.Manual, Budget: cutover.Budget, RevertWindow: m.file.RevertWindow}
 	for _, trap := range cutover.Traps {
 		p.Upgrade = append(p.Upgrade, "hold "+trap.Group.Value+", and release it to "+cmp.Or(trap.Upstream, "the same upstream"))
 	}
@@ -95,13 +99,29 @@ func (m *Migration) Plan(ctx context.Context) (Prospect, error) {
 }
 
 func (m *Migration) rehearse(ctx context.Context) (mapconvert.Plan, error) {
-	id := make([]byte, 6)
-	_, _ = rand.Read(id) // never fails
-	plan, err := mapconvert.Rehearse(ctx, m.server, m.file, hex.EncodeToString(id))
+	plan, err := m.compile(ctx, m.newID(), false)
 	if err = errors.Join(err, vetHooks(m.surroundings.HooksDir, m.file)); err != nil {
 		return plan, &Refusal{err}
 	}
 	return plan, m.unrivalled(ctx, plan)
+}
+
+// newID names a workspace. That of a revert sorts just before its migration's, as the
+// swap needs of the tables that it puts back.
+func (m *Migration) newID() string {
+	if m.undoes != nil {
+		return m.undoes.Plan.Swap.Workspace.ID[:11] + "0"
+	}
+	id := make([]byte, 6)
+	_, _ = rand.Read(id) // never fails
+	return hex.EncodeToString(id)[:11] + "1"
+}
+
+func (m *Migration) compile(ctx context.Context, id string, keep bool) (mapconvert.Plan, error) {
+	if m.undoes != nil {
+		return mapconvert.CompileRevert(ctx, m.server, m.file, m.undoes.Plan, id, keep)
+	}
+	return mapconvert.Compile(ctx, m.server, m.file, id, keep)
 }
 
 // unrivalled refuses a plan that shares a table with a migration under way.
@@ -136,9 +156,9 @@ func tablesOf(plan mapconvert.Plan) map[database.Name]bool {
 func (m *Migration) unedited(r record) error {
 	fingerprint, err := m.file.Fingerprint()
 	switch {
-	case err != nil || fingerprint == r.Fingerprint:
+	case err != nil || fingerprint == r.Fingerprint || m.orphan:
 		return err
-	case r.phase == Done:
+	case r.phase.Swapped():
 		return refuse("%s has changed since migration %q was done; for a new migration, give it a new name", m.file.Path, r.name)
 	default:
 		return refuse("%s has changed since migration %q began; put it back as it was, or run refit abort and start again (run --budget changes T without an edit)", m.file.Path, r.name)

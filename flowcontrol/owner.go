@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 var errOwned = errors.New("the lock is held")
@@ -24,7 +25,9 @@ type owner struct {
 	record record
 }
 
-func (m *Migration) lockName() string { return "migration " + m.file.Name }
+func lockName(migration string) string { return "migration " + migration }
+
+func (m *Migration) lockName() string { return lockName(m.file.Name) }
 
 // claim returns a connection that holds a named lock, or errOwned. It is patient,
 // because the server may not have noticed yet that the last holder died.
@@ -118,7 +121,9 @@ func (o *owner) current() record {
 func (o *owner) begin(ctx context.Context, s state) error {
 	return o.use(ctx, func(ctx context.Context) error {
 		r := record{name: o.record.name, phase: Preparing, state: s}
+		fault.Point("journal: before " + r.milestone())
 		err := o.journal.insert(ctx, o.conn.Session, r)
+		fault.Point("journal: after " + r.milestone())
 		if err == nil {
 			o.record = r
 		}
@@ -131,9 +136,11 @@ func (o *owner) write(ctx context.Context, change func(*record)) error {
 	return o.use(ctx, func(ctx context.Context) error {
 		r := o.record
 		change(&r)
+		fault.Point("journal: before " + r.milestone())
 		if err := o.journal.save(ctx, o.conn.Session, r); err != nil {
 			return err
 		}
+		fault.Point("journal: after " + r.milestone())
 		if r.phase != o.record.phase {
 			o.log.Info().Str("phase", string(r.phase)).Msg("phase")
 			if o.onPhase != nil {

@@ -19,6 +19,7 @@ type pipeline struct {
 	buffer    *buffer.Buffer
 	converter *mapconvert.Converter
 	orphans   atomic.Pointer[[]mapconvert.BadRow]
+	footprint atomic.Pointer[footprint]
 	fanOut    atomic.Int64 // when it was last measured
 }
 
@@ -32,6 +33,7 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 	plan := r.current().Plan
 	p := &pipeline{runner: r, guarded: guarded, swap: plan.Swap, buffer: buffer.New(guarded, plan.Swap, plan.Graph.Queued(), epoch)}
 	p.orphans.Store(new([]mapconvert.BadRow))
+	p.footprint.Store(new(footprint))
 	if p.converter, err = mapconvert.New(guarded, plan, p.buffer); err != nil {
 		return err
 	}
@@ -44,10 +46,15 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 	defer background.Wait()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	background.Go(func() {
-		cancel(p.buffer.Follow(ctx, log, func(err error) { r.log.Warn().Err(err).Msg("lost the log; reading again from the checkpoint") }))
-	})
-	background.Go(func() { p.buffer.Pulse(ctx) })
+	if plan.Swap.Tapped {
+		background.Go(func() { cancel(p.buffer.Collect(ctx)) })
+	} else {
+		background.Go(func() {
+			cancel(p.buffer.Follow(ctx, log, func(err error) { r.log.Warn().Err(err).Msg("lost the log; reading again from the checkpoint") }))
+		})
+		background.Go(func() { p.buffer.Pulse(ctx) })
+	}
+	background.Go(func() { cancel(p.watchLimits(ctx)) })
 	background.Go(func() {
 		for p.publish(ctx); database.Sleep(ctx, 500*time.Millisecond) == nil; {
 			p.publish(ctx)
@@ -63,7 +70,7 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 func (p *pipeline) publish(ctx context.Context) {
 	_ = desk{p.server, p.swap.Workspace}.publish(ctx, report{
 		SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(),
-		Unread: p.buffer.Unread(), FanOut: p.fanOut.Load(), Orphans: *p.orphans.Load(),
+		Unread: p.buffer.Unread(), FanOut: p.fanOut.Load(), Orphans: *p.orphans.Load(), footprint: *p.footprint.Load(),
 	})
 }
 

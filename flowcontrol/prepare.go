@@ -7,6 +7,7 @@ import (
 	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/capture"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 	"github.com/refit-db/refit/mapconvert"
 )
 
@@ -35,7 +36,11 @@ func (r *runner) admit(ctx context.Context) error {
 	for _, warning := range plan.Warnings {
 		r.log.Warn().Msg(warning)
 	}
-	return r.begin(ctx, state{Fingerprint: fingerprint, Plan: plan, Totals: totals{BudgetSeconds: r.options.Budget.Seconds()}})
+	s := state{Fingerprint: fingerprint, Plan: plan, Totals: totals{BudgetSeconds: r.options.Budget.Seconds()}}
+	if r.undoes != nil {
+		s.Reverts = r.undoes.name
+	}
+	return r.begin(ctx, s)
 }
 
 // prepare makes the workspace and attaches the log. It starts by removing what
@@ -44,11 +49,15 @@ func (r *runner) prepare(ctx context.Context) error {
 	if err := r.dismantle(ctx, r.options.Budget); err != nil {
 		return err
 	}
-	plan, err := mapconvert.Build(ctx, r.server, r.file, r.current().Plan.Swap.Workspace.ID)
+	plan, err := r.compile(ctx, r.current().Plan.Swap.Workspace.ID, true)
 	if err != nil {
 		return err
 	}
+	fault.Point("prepare: shadows made")
 	if err := r.write(ctx, func(r *record) { r.Plan = plan }); err != nil {
+		return err
+	}
+	if err := r.server.Pool.Exec(ctx, plan.Setup...); err != nil {
 		return err
 	}
 	if err := (desk{r.server, plan.Swap.Workspace}).create(ctx); err != nil {
@@ -61,20 +70,11 @@ func (r *runner) prepare(ctx context.Context) error {
 	if err := temp.Create(ctx); err != nil {
 		return fmt.Errorf("create the Temp Tables: %w", err)
 	}
-	for _, source := range plan.Swap.Sources {
-		if err := r.alter(ctx, source.Name, source.Open, r.options.Budget); err != nil {
-			return err
-		}
-	}
-
-	log, err := r.openLog()
+	start, err := r.attach(ctx, temp)
 	if err != nil {
 		return err
 	}
-	start, err := log.Attach(ctx, func(reason string) { _ = r.enter(ctx, Preparing, reason) }) // a lost lock ends ctx
-	if err != nil {
-		return err
-	}
+	fault.Point("prepare: log attached")
 	if err := temp.StartAt(ctx, start); err != nil {
 		return err
 	}
@@ -86,6 +86,31 @@ func (r *runner) prepare(ctx context.Context) error {
 		return err
 	}
 	return r.enter(ctx, Copying, "")
+}
+
+// attach starts the capture, and returns its first checkpoint.
+func (r *runner) attach(ctx context.Context, temp *buffer.Buffer) (start capture.Position, err error) {
+	swap, budget := r.current().Plan.Swap, r.options.Budget
+	if swap.Tapped {
+		err := r.persist(ctx, budget, func() (err error) {
+			if err = r.server.Tapper.Untap(ctx, swap, budget); err == nil { // of a try that had to let go
+				start, err = temp.Tap(ctx, budget)
+			}
+			return err
+		})
+		return start, err
+	}
+	for _, source := range swap.Sources {
+		if err := r.alter(ctx, source.Name, source.Open, budget); err != nil {
+			return "", err
+		}
+	}
+	fault.Point("prepare: sources opened")
+	log, err := r.openLog()
+	if err != nil {
+		return "", err
+	}
+	return log.Attach(ctx, func(reason string) { _ = r.enter(ctx, Preparing, reason) }) // a lost lock ends ctx
 }
 
 func (o *owner) openLog() (capture.Log, error) {

@@ -117,7 +117,7 @@ func (r *Remote) Cleanup(ctx context.Context, force bool) ([]string, error) {
 
 // Cutover waits for the migration's turn as well.
 func (r *Remote) Cutover(ctx context.Context, watch func(Status)) (Status, error) {
-	if s, err := r.await(ctx, watch, func(s Status) bool { return s.Phase.Active() }); err != nil || s.Phase == Done {
+	if s, err := r.await(ctx, watch, func(s Status) bool { return s.Phase.Active() || s.Phase == Done }); err != nil || s.Phase == Done {
 		return s, err
 	}
 	if _, err := ask[bool](ctx, r, bus.Request{Verb: verbAllow}); err != nil {
@@ -128,7 +128,18 @@ func (r *Remote) Cutover(ctx context.Context, watch func(Status)) (Status, error
 
 // Await returns when the migration is done, or with an error when it has failed.
 func (r *Remote) Await(ctx context.Context, watch func(Status)) (Status, error) {
-	return r.await(ctx, watch, func(Status) bool { return false })
+	return r.await(ctx, watch, func(s Status) bool { return s.Phase == Done })
+}
+
+func (r *Remote) Revert(ctx context.Context, watch func(Status)) (Status, error) {
+	if _, err := ask[Status](ctx, r, bus.Request{Verb: verbRevert}); err != nil {
+		return Status{}, err
+	}
+	s, err := r.await(ctx, watch, func(s Status) bool { return !s.reverting() })
+	if err == nil && s.Phase != Reverted {
+		err = errCalledOff
+	}
+	return s, err
 }
 
 // await outlasts the restart of a daemon or of a database.
@@ -140,7 +151,7 @@ func (r *Remote) await(ctx context.Context, watch func(Status), enough func(Stat
 		case err != nil && time.Since(answered) > patience:
 			return s, err
 		case err != nil:
-		case s.Phase == Done:
+		case s.Phase.Swapped() && enough(s):
 			return s, nil
 		case s.Queue != string(bus.Queued):
 			return s, fmt.Errorf("%s has %s: %s", s.Name, map[bool]string{true: "failed", false: "been aborted"}[s.Queue == string(bus.Failed)], cmp.Or(s.Failure, errAbortRequested.Error()))

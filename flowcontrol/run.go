@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // Options are the settings of one run that are not part of the file.
@@ -21,6 +22,9 @@ type Options struct {
 	Resume string
 	// OnPhase, if set, is told of each phase. It must not block.
 	OnPhase func(Phase)
+
+	// undone is the owner of the migration that this run reverts.
+	undone *owner
 }
 
 // DefaultCopiers suits a server that has other work to do.
@@ -48,8 +52,11 @@ func (m *Migration) Run(ctx context.Context, options Options) (Outcome, error) {
 	r := &runner{owner: o, options: options, upgrade: o.newUpgrade()}
 	defer r.upgrade.close()
 	o.onPhase = options.OnPhase
-	alreadyDone := o.current().phase == Done
+	alreadyDone := o.current().phase.Swapped() && !o.current().revertible()
 	if err := r.run(owning); err != nil {
+		return Outcome{}, err
+	}
+	if err := r.keepRevertible(owning); err != nil {
 		return Outcome{}, err
 	}
 	status, err := m.Status(ctx)
@@ -71,7 +78,7 @@ func (r *runner) run(ctx context.Context) error {
 		}
 		return errors.New("aborted: " + found.Failure)
 	}
-	if found.phase != Done {
+	if !found.phase.Swapped() {
 		if err := r.upgrade.connect(); err != nil {
 			return err
 		}
@@ -80,7 +87,7 @@ func (r *runner) run(ctx context.Context) error {
 		if err := r.admit(ctx); err != nil {
 			return err
 		}
-	} else if err := r.unedited(found); err != nil || found.phase == Done {
+	} else if err := r.unedited(found); err != nil || found.phase.Swapped() {
 		return err
 	}
 	if found.phase != Aborted && found.Failure != "" && !found.abort {
@@ -119,7 +126,8 @@ func (r *runner) run(ctx context.Context) error {
 func (r *runner) givesUp(ctx context.Context, err error) bool {
 	_, bad := errors.AsType[*badRowsError](err)
 	unprepared := err != nil && ctx.Err() == nil && r.current().phase == Preparing && !Passing(err)
-	return bad || unprepared || errors.Is(err, errAbortRequested)
+	_, full := errors.AsType[limitError](err)
+	return bad || full || unprepared || errors.Is(err, errWindowClosed) || errors.Is(err, errAbortRequested)
 }
 
 // reachSwap returns nil once the swap has happened, in this run or an earlier one.
@@ -129,13 +137,16 @@ func (r *runner) reachSwap(ctx context.Context) error {
 			return err
 		}
 	}
+	fault.Point("recovery: begun")
 	if err := r.fence(ctx); err != nil {
 		return err
 	}
+	fault.Point("recovery: fenced")
 	swap := r.current().Plan.Swap
 	if swapped, err := r.server.SwapperOf(swap).Settle(ctx, swap); swapped || err != nil {
 		return err
 	}
+	fault.Point("recovery: settled")
 	if err := r.upgrade.undo(ctx); err != nil { // of an attempt that died
 		return err
 	}
@@ -151,17 +162,35 @@ func (r *runner) reachSwap(ctx context.Context) error {
 	})
 }
 
-// untilAborted stops work when somebody asks for an abort.
-func (r *runner) untilAborted(ctx context.Context, work func(context.Context) error) error {
+func (r *runner) calledOff() error {
+	if undone := r.options.undone; undone != nil && undone.current().windowEnded() {
+		return errWindowClosed
+	}
 	if r.current().abort {
 		return errAbortRequested
+	}
+	return nil
+}
+
+// allowed reports whether the swap may happen.
+func (r *runner) allowed() bool {
+	if undone := r.options.undone; undone != nil {
+		return undone.current().revert
+	}
+	return r.current().allowed || !r.file.Cutover.Manual
+}
+
+// untilAborted stops work when somebody asks for an abort.
+func (r *runner) untilAborted(ctx context.Context, work func(context.Context) error) error {
+	if err := r.calledOff(); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	go func() {
 		for database.Sleep(ctx, 50*time.Millisecond) == nil {
-			if r.current().abort {
-				cancel(errAbortRequested)
+			if err := r.calledOff(); err != nil {
+				cancel(err)
 			}
 		}
 	}()

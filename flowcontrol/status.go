@@ -50,6 +50,13 @@ type Status struct {
 	// Database and Queue are set by a daemon.
 	Database string `json:"database,omitempty"`
 	Queue    string `json:"queue,omitempty"`
+	footprint
+	// Revert is set during a revert window.
+	Revert *RevertStatus `json:"revert,omitempty"`
+	// Abandoned is set by the status command, from Migration.Abandoned.
+	Abandoned []Abandoned `json:"abandoned,omitempty"`
+	// OldShapes lists the views of a soft swap, until the cleanup.
+	OldShapes []string `json:"old_shapes,omitempty"`
 	// Retired lists the old tables, from the swap until the cleanup.
 	Retired []string `json:"retired,omitempty"`
 }
@@ -82,10 +89,18 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 	if r.Copied {
 		s.RowsTotal = s.RowsCopied
 	}
-	if r.phase == Done && !r.Cleaned {
-		s.Retired = database.Map(r.Plan.Swap.Retiring(), func(s database.Source) string { return s.Retired.String() })
+	if s.footprint = t.footprint; r.phase.Swapped() && !r.Cleaned {
+		if s.Retired, err = m.retired(ctx, r); err != nil {
+			return s, err
+		}
+		s.OldShapes = database.Map(r.Plan.Swap.OldShapes, database.Name.String)
 	}
-	if r.phase.Active() {
+	if r.revertible() {
+		if err := m.addRevert(ctx, &s, r); err != nil {
+			return s, err
+		}
+	}
+	if r.phase.Active() || r.revertible() {
 		if s.Running, err = m.server.Locks.Claimed(ctx, m.lockName()); !s.Running && r.Failure == "" {
 			s.Waiting = "a runner; refit run resumes"
 			if r.Stopped != "" {
@@ -94,6 +109,19 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		}
 	}
 	return s, err
+}
+
+// inService is the swap that has made the tables what they are.
+func (m *Migration) inService(ctx context.Context, r record) (swap database.Swap, err error) {
+	if r.phase == Reverted {
+		r, err = m.journal.load(ctx, m.back(r).Name())
+	}
+	return r.Plan.Swap, err
+}
+
+func (m *Migration) retired(ctx context.Context, r record) ([]string, error) {
+	swap, err := m.inService(ctx, r)
+	return database.Map(swap.Retiring(), func(s database.Source) string { return s.Retired.String() }), err
 }
 
 // progress reads the workspace. Where that is not there, it returns what the journal has kept.
@@ -115,7 +143,7 @@ func (m *Migration) progress(ctx context.Context, r record) (t totals, pending i
 	if err = errors.Join(reportErr, countErr, err); database.FaultOf(err) == database.FaultMissing || errors.Is(err, sql.ErrNoRows) {
 		return r.Totals, 0, nil
 	}
-	t.ChangesCaptured, t.SecondsPerChange = counts.Captured, report.SecondsPerChange
+	t.ChangesCaptured, t.SecondsPerChange, t.footprint = counts.Captured, report.SecondsPerChange, report.footprint
 	if report.BudgetSeconds > 0 {
 		t.BudgetSeconds = report.BudgetSeconds
 	}

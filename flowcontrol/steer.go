@@ -57,6 +57,9 @@ func (p *pipeline) steer(ctx context.Context) error {
 			return err
 		}
 		next := decide(now)
+		if next.waiting == waitAllowed && s.undoes != nil {
+			next.waiting = "refit revert"
+		}
 		if err := s.enter(ctx, next.phase, next.waiting); err != nil {
 			return err
 		}
@@ -72,7 +75,7 @@ func (p *pipeline) steer(ctx context.Context) error {
 func (s *steering) look(ctx context.Context) (situation, error) {
 	backlog, bad, err := s.measure(ctx)
 	r, now := s.current(), time.Now()
-	allowed := r.allowed || !s.file.Cutover.Manual
+	allowed := s.allowed()
 	if r.paused || !r.Copied || bad > 0 {
 		s.trend = trend{}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 var errSwapped = errors.New("the swap has happened")
@@ -66,6 +67,7 @@ func (o *owner) dismantle(ctx context.Context, budget time.Duration) error {
 	if err := o.detach(ctx); err != nil {
 		return err
 	}
+	fault.Point("dismantle: log detached")
 	for _, index := range cmp.Or(swap.InPlace, &database.InPlace{}).Indexes {
 		if err := o.persist(ctx, budget, func() error { return o.server.Alterer.Drop(ctx, index, budget) }); err != nil {
 			return err
@@ -74,6 +76,7 @@ func (o *owner) dismantle(ctx context.Context, budget time.Duration) error {
 	if err := o.server.Builder.Discard(ctx, swap.Workspace); err != nil {
 		return err
 	}
+	fault.Point("dismantle: tables dropped")
 	return o.restore(ctx, swap.Sources, budget)
 }
 
@@ -99,6 +102,9 @@ func (o *owner) restore(ctx context.Context, sources []database.Source, budget t
 }
 
 func (o *owner) detach(ctx context.Context) error {
+	if swap, budget := o.current().Plan.Swap, o.file.Cutover.Budget; swap.Tapped {
+		return o.persist(ctx, budget, func() error { return o.server.Tapper.Untap(ctx, swap, budget) })
+	}
 	log, err := o.openLog()
 	if err != nil {
 		return err

@@ -119,12 +119,16 @@ func (u *upgrade) begin(ctx context.Context, budget time.Duration, catchUp func(
 		return nil
 	}
 	var inPlace []string
+	upstreams := map[string]string{}
 	for i, t := range u.Traps {
+		if upstreams[t.Group.Value] = u.groups[i].Upstream(); upstreams[t.Group.Value] == "" && t.Upstream != "" && u.file.RevertWindow > 0 {
+			return &database.Yield{Unfelt: true, Reason: "the proxies of " + t.Group.Value + " have different upstreams, so a revert could not give them back; release the group to one"}
+		}
 		if u.Hook.Value != "" && (t.Upstream == "" || u.groups[i].Serves(t.Upstream)) {
 			inPlace = append(inPlace, t.Group.Value)
 		}
 	}
-	if err := u.write(ctx, func(r *record) { r.Stage, r.InPlace = holding, inPlace }); err != nil {
+	if err := u.write(ctx, func(r *record) { r.Stage, r.InPlace, r.Upstreams = holding, inPlace, upstreams }); err != nil {
 		return err
 	}
 	u.began = time.Now()

@@ -90,11 +90,14 @@ func (d *Daemon) take(ctx context.Context, job bus.Job) error {
 		return err
 	}
 	d.record(job.Name, "started", "")
-	_, err = m.Run(running, Options{Copiers: DefaultCopiers, StayAborted: resumed, Resume: "refit resume", OnPhase: func(p Phase) {
+	outcome, err := m.Run(running, Options{Copiers: DefaultCopiers, StayAborted: resumed, Resume: "refit resume", OnPhase: func(p Phase) {
 		if p.Active() {
 			d.record(job.Name, string(p), "")
 		}
 	}})
+	if err == nil && outcome.Phase == Reverted {
+		err = errors.New("it has been reverted, and later migrations may depend on it")
+	}
 	return d.conclude(ctx, job, m, err)
 }
 
@@ -115,7 +118,7 @@ func (d *Daemon) conclude(ctx context.Context, job bus.Job, m *Migration, cause 
 		begun = job.Started
 	default:
 		r, err := m.journal.load(ctx, job.Name)
-		if begun = err != nil || r.phase.Active() || r.phase == Done; r.phase == Aborted && errors.Is(cause, errAbortRequested) {
+		if begun = err != nil || r.phase.Active() || r.phase.Swapped(); r.phase == Aborted && errors.Is(cause, errAbortRequested) {
 			state, trouble = bus.Aborted, ""
 		}
 	}

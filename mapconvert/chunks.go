@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/refit-db/refit/internal/database"
@@ -49,10 +50,13 @@ func (j chunkJournal) begin(ctx context.Context, s database.Session, p *pass) er
 		return err
 	}
 	last, err := p.rows.Last(ctx, s)
-	if err != nil || last == nil {
-		return err
+	if err == nil && last != nil {
+		err = j.add(ctx, s, p, chunk{id: -1 - int64(p.n), keys: database.Range{Through: last}})
 	}
-	return j.add(ctx, s, p, chunk{id: -1 - int64(p.n), keys: database.Range{Through: last}})
+	if err == nil && p.restores() { // the output may have keys above the input's
+		err = j.add(ctx, s, p, chunk{id: math.MinInt32 + int64(p.n), keys: database.Range{After: last}})
+	}
+	return err
 }
 
 // forget has a finished pass begin again.

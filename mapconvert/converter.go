@@ -40,6 +40,8 @@ type pass struct {
 
 func (p *pass) follower() engine.Follower { return p.Operator.(engine.Follower) }
 
+func (p *pass) restores() bool { return p.Reshape != nil && p.Reshape.Restore != nil }
+
 // feed is a Temp Table, and the operators that redo its entries together.
 type feed struct {
 	entries buffer.Table

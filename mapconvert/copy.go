@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/engine"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // CopyOptions steers Copy.
@@ -145,6 +147,7 @@ func (c *copying) settle(ctx context.Context, next chunk, rows int64, r database
 		if err := work(s); err != nil {
 			return err
 		}
+		fault.Point("copy: chunk written")
 		if slices.Equal(r.Through, next.keys.Through) && !c.engine.IsInner(c.Input) && c.feed.passes[0] == c.pass {
 			if err := c.journal().count(ctx, s, c.pass, rows); err != nil {
 				return err
@@ -157,6 +160,9 @@ func (c *copying) settle(ctx context.Context, next chunk, rows int64, r database
 func (c *copying) copy(ctx context.Context, next chunk, rows int64) error {
 	where := func(r database.Range) string { return c.rows.Condition(c.rows.Within(r)) }
 	populate := func(r database.Range) error {
+		if c.restores() {
+			return c.reconcile(ctx, next, rows, r)
+		}
 		return c.settle(ctx, next, rows, r, func(s database.Session) error {
 			return c.Populate(ctx, s, engine.Rows{Table: c.Input, Where: where(r)})
 		})
@@ -197,4 +203,25 @@ func (c *copying) copy(ctx context.Context, next chunk, rows int64) error {
 			return divert(r, buffer.Bad, cause.Error())
 		},
 	}.halve(ctx, next.keys, err)
+}
+
+// reconcile stands in for the copy into a retired table, which is nearly right
+// already. It makes entries of the keys at which that differs.
+func (c *copying) reconcile(ctx context.Context, next chunk, rows int64, r database.Range) error {
+	key, found := strings.Join(c.rows.Idents(), ", "), engine.KeyColumns(c.Key())
+	named := make([]string, len(found))
+	for i, column := range c.rows.Idents() {
+		named[i] = found[i] + " AS " + column
+	}
+	return c.buffer.Turn(ctx, func() error {
+		return c.settle(ctx, next, rows, r, func(s database.Session) error {
+			return c.Compare(ctx, s, c.Input, c.rows.Within(r), func(query string) error {
+				differing := fmt.Sprintf("%s AND (%s) IN (SELECT %s FROM (%s) AS found)", c.rows.Condition(c.rows.Within(r)), key, strings.Join(found, ", "), query)
+				if err := c.feed.entries.Divert(ctx, s, differing, buffer.Pending, ""); err != nil {
+					return err
+				}
+				return s.Exec(ctx, c.feed.entries.OfferDelete(fmt.Sprintf("SELECT %s FROM (%s) AS found", strings.Join(named, ", "), query)))
+			})
+		})
+	})
 }

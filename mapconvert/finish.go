@@ -24,6 +24,11 @@ func (c *compiler) finish(ctx context.Context) {
 			c.problems = append(c.problems, err)
 		}
 	}
+	c.connectShadows(ctx)
+}
+
+// connectShadows gives the shadows their dependents, and their keys to each other.
+func (c *compiler) connectShadows(ctx context.Context) {
 	c.carry(ctx)
 	shadows := c.plan.Swap.Shadows
 	for _, shadow := range shadows {
@@ -57,14 +62,7 @@ func (c *compiler) shadow(ctx context.Context, r *relation) error {
 	if err = errors.Join(append(problems, err)...); err != nil {
 		return locate(r.at, err)
 	}
-	for _, a := range r.ancestors {
-		if c.sourceNamed(a.name) == nil || slices.ContainsFunc(shadow.Origins, func(o database.Origin) bool { return o.Source == a.name }) {
-			continue
-		}
-		if shadow.Origins = append(shadow.Origins, database.Origin{Source: a.name}); a.counts {
-			shadow.Origins[len(shadow.Origins)-1].Lineage = a.columns
-		}
-	}
+	shadow.Origins = c.origins(r)
 	for _, column := range database.Names(shadow.Columns) {
 		if r.derived && (shadow.Origins[0].Lineage[column] == "" || indexed(shadow.Table, []string{column})) {
 			shadow.Recount = append(shadow.Recount, column)
@@ -82,6 +80,18 @@ func (c *compiler) shadow(ctx context.Context, r *relation) error {
 		c.bind(s, r.at, shadow.Name, shadow.Columns, p.reshapes[n])
 	}
 	return nil
+}
+
+func (c *compiler) origins(r *relation) (origins []database.Origin) {
+	for _, a := range r.ancestors {
+		if c.sourceNamed(a.name) == nil || slices.ContainsFunc(origins, func(o database.Origin) bool { return o.Source == a.name }) {
+			continue
+		}
+		if origins = append(origins, database.Origin{Source: a.name}); a.counts {
+			origins[len(origins)-1].Lineage = a.columns
+		}
+	}
+	return origins
 }
 
 // vouched reports whether a foreign key of the sources implies this one.

@@ -10,6 +10,7 @@ import (
 	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/engine"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // errCopyAgain means that a table has been emptied, to be copied again.
@@ -40,6 +41,7 @@ func (c *Converter) completeTable(ctx context.Context, name database.Name, run [
 	if err != nil {
 		return fmt.Errorf("build the indexes for the rows of %s: %w", c.name(writers[0]), err)
 	}
+	fault.Point("copy: indexes built")
 	c.complete[name] = true
 	return c.server.Builder.Analyze(ctx, name)
 }

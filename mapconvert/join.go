@@ -52,6 +52,7 @@ func (c *compiler) join(ctx context.Context, s *step) error {
 		return j.step.Into.Errorf("the server refuses the joined table: %w; reshape the two tables first", err)
 	}
 	j.connect()
+	s.joined = j
 	j.out.derived, j.out.joined = true, true
 	j.out.descend(j.left.relation, j.left.lineage(), rights{counts: j.step.Surrogate.Value == "", parent: !j.left.kept, whole: !j.left.kept && j.step.LeftOnly && j.right.unique})
 	j.out.descend(j.right.relation, j.right.lineage(), rights{parent: !j.right.kept})

@@ -44,6 +44,8 @@ func (c *compiler) tryInPlace(ctx context.Context, m *config.Migration) (all dat
 	switch {
 	case m.AlwaysCopy:
 		return all, needsCopy("the file says method: copy")
+	case wantsWayBack(m):
+		return all, needsCopy("the old shape must stay within reach")
 	case len(c.problems) > 0 || slices.ContainsFunc(c.live, func(r *relation) bool { return r.broken }):
 		return all, needsCopy("a step has failed")
 	case slices.ContainsFunc(m.Steps, func(s config.Step) bool { return s.Reshape == nil || s.Reshape.PartitionBy.Value != "" }):

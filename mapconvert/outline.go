@@ -18,6 +18,11 @@ type step struct {
 	in, out []*relation
 	kept    []*relation // those of in that stay
 	live    []*relation // before the step
+
+	// One of these is set once it is compiled, unless it divides or unites.
+	reshaped *reshaping
+	joined   *joining
+	split    *splitting
 }
 
 // outline settles which table each name of a step means, without looking at columns.
@@ -157,6 +162,12 @@ func (c *compiler) newSource(ctx context.Context, at config.Text, name database.
 	for _, refusal := range survey.Refusals {
 		c.problems = append(c.problems, locate(at, refusal))
 	}
+	if c.plan.Swap.Tapped {
+		for _, key := range survey.Unlogged {
+			c.uncopied = append(c.uncopied, at.Errorf("foreign key %s changes rows of %s without firing a trigger; use capture: log", key.Name, name))
+		}
+		survey.Open, survey.Restore, survey.Warnings, survey.Unfollowed, survey.Unlogged = "", "", nil, nil, nil
+	}
 	c.vetCopy(at, survey)
 	survey.Rows = c.countRows(ctx, survey)
 	r := &relation{name: name, at: at, untouched: true, shape: survey.Table, strands: []strand{readerOf(survey.Table, survey.Columns)}}
@@ -167,7 +178,7 @@ func (c *compiler) newSource(ctx context.Context, at config.Text, name database.
 
 // vetCopy notes what keeps a table from being copied.
 func (c *compiler) vetCopy(at config.Text, survey database.Survey) {
-	for _, refusal := range survey.Uncopied {
+	for _, refusal := range slices.Concat(survey.Uncopied, survey.Unfollowed) {
 		c.uncopied = append(c.uncopied, locate(at, refusal))
 	}
 	if len(survey.Key) == 0 {

@@ -20,6 +20,12 @@ type Plan struct {
 	Graph engine.Graph  `json:"graph"`
 	// Reason says why the method is that of Swap.
 	Reason string `json:"reason"`
+	// Setup lists statements that the server needs first.
+	Setup []string `json:"setup,omitempty"`
+	// Soft says where the old shape will be, and what it can do.
+	Soft []string `json:"soft,omitempty"`
+	// Trail leads back, if there is a revert window.
+	Trail *Trail `json:"trail,omitempty"`
 	// Rows and Bytes estimate the size of the sources.
 	Rows  int64 `json:"rows"`
 	Bytes int64 `json:"bytes"`
@@ -28,17 +34,6 @@ type Plan struct {
 	// Notes says what was read from the keys.
 	Notes    []string `json:"notes,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
-}
-
-// Rehearse compiles a migration and leaves nothing behind. Its error names all
-// that would be refused. The id is that of the workspace.
-func Rehearse(ctx context.Context, server *database.Server, m *config.Migration, id string) (Plan, error) {
-	return compile(ctx, server, m, id, false)
-}
-
-// Build compiles a migration and keeps the empty shadows and the operators' tables.
-func Build(ctx context.Context, server *database.Server, m *config.Migration, id string) (Plan, error) {
-	return compile(ctx, server, m, id, true)
 }
 
 // compiler collects problems rather than stopping at the first.
@@ -60,12 +55,42 @@ type compiler struct {
 	ancestries, followed []*ancestry
 }
 
-func compile(ctx context.Context, server *database.Server, m *config.Migration, id string, keep bool) (plan Plan, err error) {
-	c := &compiler{Server: server}
-	if c.uncopied, err = server.Catalog.Unmet(ctx); err != nil {
+func newCompiler(ctx context.Context, server *database.Server, m *config.Migration) (c *compiler, err error) {
+	c = &compiler{Server: server}
+	c.plan.Swap.Tapped = m.Triggers
+	if m.Cutover.Strategy == config.StrategyAbort {
+		if c.plan.Setup, err = server.Locks.CanEvict(ctx); err != nil {
+			c.problems = append(c.problems, err)
+		}
+		for _, statement := range c.plan.Setup {
+			c.plan.Warnings = append(c.plan.Warnings, "strategy: abort must see who holds a table, so refit run will run, and not undo: "+statement)
+		}
+	}
+	c.uncopied, err = server.Catalog.Unmet(ctx, database.Needs{Log: !m.Triggers})
+	return c, err
+}
+
+// Compile makes the plan of a migration, or an error that names all that would be refused. The id is that of the
+// workspace. It leaves nothing behind, unless it is to keep the empty shadows and the operators' tables.
+func Compile(ctx context.Context, server *database.Server, m *config.Migration, id string, keep bool) (Plan, error) {
+	c, err := newCompiler(ctx, server, m)
+	if err != nil {
 		return Plan{}, err
 	}
 	steps := database.Map(m.Steps, func(s config.Step) *step { return c.outline(ctx, s) })
+	return c.compile(ctx, m, id, keep, func() {
+		for _, s := range steps {
+			c.follow(ctx, s)
+		}
+		c.chooseMethod(ctx, m)
+		c.finish(ctx)
+		c.vetStatements(ctx, m.Cutover.SQL)
+		c.trace(ctx, m, steps)
+	})
+}
+
+// compile rehearses the work that makes shadows of the sources, once those are known.
+func (c *compiler) compile(ctx context.Context, m *config.Migration, id string, keep bool, work func()) (plan Plan, err error) {
 	c.readStatements(m.Cutover.SQL)
 	c.provideFor()
 	if c.findCascades(ctx); len(c.sources) == 0 {
@@ -73,8 +98,8 @@ func compile(ctx context.Context, server *database.Server, m *config.Migration, 
 	}
 	names := slices.Concat(c.plan.Swap.Bystanders, database.Map(c.sources, func(s *source) database.Name { return s.Name }),
 		database.Map(c.live, func(r *relation) database.Name { return r.name }), database.Map(c.ancestries, func(a *ancestry) database.Name { return a.Name }))
-	c.plan.Swap.Workspace = server.Builder.Workspace(id, names)
-	if c.rehearsal, err = server.Builder.Rehearse(ctx, c.plan.Swap.Workspace); err != nil {
+	c.plan.Swap.Workspace = c.Builder.Workspace(id, names)
+	if c.rehearsal, err = c.Builder.Rehearse(ctx, c.plan.Swap.Workspace); err != nil {
 		c.consequence(err)
 		return Plan{}, errors.Join(slices.Concat(c.uncopied, c.problems)...)
 	}
@@ -82,12 +107,7 @@ func compile(ctx context.Context, server *database.Server, m *config.Migration, 
 
 	c.draftSources(ctx)
 	c.connectCascades()
-	for _, s := range steps {
-		c.follow(ctx, s)
-	}
-	c.chooseMethod(ctx, m)
-	c.finish(ctx)
-	c.vetStatements(ctx, m.Cutover.SQL)
+	work()
 	if len(c.problems) == 0 && !c.inPlace() {
 		c.placeParts()
 		c.dryRun(ctx)

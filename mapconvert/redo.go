@@ -11,6 +11,7 @@ import (
 	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/engine"
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // Redo applies pending entries for about half a second, or until it has been
@@ -97,12 +98,20 @@ func detached(ctx context.Context, work func(context.Context) error) (run func(c
 }
 
 func (c *Converter) drain(ctx context.Context) error {
+	return c.drained(ctx, func() error { return nil })
+}
+
+// drained is settled for work that needs every entry applied.
+func (c *Converter) drained(ctx context.Context, work func() error) error {
 	return c.settled(ctx, func() error {
 		counts, err := c.buffer.Count(ctx)
-		if err == nil && counts.Pending+counts.Bad > 0 {
+		switch {
+		case err != nil:
+			return err
+		case counts.Pending+counts.Bad > 0:
 			return &database.Yield{Reason: "a bad row came with the last changes"}
 		}
-		return err
+		return work()
 	})
 }
 
@@ -155,6 +164,7 @@ func (c *Converter) apply(ctx context.Context, f *feed, status buffer.Status, r 
 	}
 	err = c.write(ctx, f.passes, func(s database.Session) (err error) {
 		if err = f.redo(ctx, s, all); err == nil {
+			fault.Point("redo: batch written")
 			applied, err = f.entries.Remove(ctx, s, all.Where)
 		}
 		return err

@@ -21,7 +21,9 @@ type reshaping struct {
 	ddl     alteration
 	altered database.Altered
 	set     map[string]config.Text
-	empty   bool // its sources have no rows yet
+	where   *engine.Value
+	values  []engine.Output // of the first stage
+	empty   bool            // its sources have no rows yet
 }
 
 // reshape applies a step to a draft, and adds the stages that do the same to rows.
@@ -57,6 +59,7 @@ func (c *compiler) reshape(ctx context.Context, s *step) (err error) {
 		return err
 	}
 
+	s.reshaped, r.where, r.values = r, stages[0].Where, stages[0].Outputs
 	kept, intact := lineage{}, lineage{}
 	for name, from := range r.ddl.inputs {
 		column, _ := r.altered.Table.Column(name)
@@ -197,7 +200,7 @@ func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine
 		return r.using(ctx, using, column)
 	}
 	if from, kept := r.ddl.inputs[column.Name]; kept {
-		return r.retyped(from, column)
+		return r.retyped(r.step.Table, from, column)
 	}
 	switch {
 	case column.Numbered:
@@ -212,13 +215,13 @@ func (r *reshaping) valueOf(ctx context.Context, column database.Column) (engine
 }
 
 // retyped is what the server's own ALTER makes of an input column's value.
-func (r *reshaping) retyped(from, to database.Column) (engine.Value, error) {
+func (r *scope) retyped(at config.Text, from, to database.Column) (engine.Value, error) {
 	value, known := r.passed(from, to), true
 	if value.Loose {
 		value.SQL, known = r.SQL.Retype(value.SQL, from, to)
 	}
 	if !known {
-		return value, r.step.Table.Errorf("the server has more than one way to turn %s into %s; give %q an expression under set", from.Type, to.Type, to.Name)
+		return value, at.Errorf("the server has more than one way to turn %s into %s; give %q an expression under set", from.Type, to.Type, to.Name)
 	}
 	return value, nil
 }

@@ -37,6 +37,7 @@ func (c *compiler) split(ctx context.Context, s *step) error {
 		return p.step.Table.Errorf("the server refuses what remains of %s: %w; reshape it first", p.in.name, err)
 	}
 	p.connect()
+	s.split = p
 	return nil
 }
 

@@ -72,7 +72,7 @@ func newStand(t testing.TB, server *rig.Server, setup []string, steps string) st
 	s.must(err)
 	connected, err := dial.Open(ctx, url)
 	s.must(err)
-	plan, err := Build(ctx, connected, file, fmt.Sprintf("%012s", strings.TrimPrefix(db.Name, "shop")))
+	plan, err := Compile(ctx, connected, file, fmt.Sprintf("%012s", strings.TrimPrefix(db.Name, "shop")), true)
 	s.must(err)
 	temp := buffer.New(connected, plan.Swap, plan.Graph.Queued(), 1)
 	s.must(temp.Create(ctx))

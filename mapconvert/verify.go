@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -181,57 +180,6 @@ func (v *Verification) recheck(ctx context.Context, p *pass) error {
 		remaining = append(remaining, differing...)
 	}
 	v.stubborn, v.suspects = len(remaining)*10 >= len(v.suspects)*9, remaining
-	return nil
-}
-
-// hold copies some rows of a source aside and drains, while the source is held.
-// So the table that it returns and the outputs are of one instant.
-func (v *Verification) hold(ctx context.Context, p *pass, keys []database.Key) (database.Name, error) {
-	if v.engine.IsInner(p.Input) { // only the redo writes it
-		return p.Input, v.drain(ctx)
-	}
-	sql, source, name := v.server.SQL, v.engine.Table(p.Input), v.engine.Swap.Workspace.Name("sample"+strconv.Itoa(p.n))
-	if err := v.server.Pool.Exec(ctx, sql.Create(source.Layout(name)), "DELETE FROM "+sql.Table(name)); err != nil {
-		return name, err
-	}
-	columns := database.Names(source.Columns)
-	copyAside := sql.Insert(name, columns, fmt.Sprintf("SELECT %s FROM %s WHERE %s",
-		database.List(columns, sql.Ident), sql.Table(p.Input), p.rows.Condition(p.rows.Among(keys))))
-	hold := database.Hold{Table: p.Input, Also: append(v.engine.Swap.Ancestors(p.Input), name), Budget: v.budget, CatchUp: v.CatchUp}
-	drain, wait := v.Drainer(ctx)
-	if v.mending != nil { // bad rows may be what it is there to mend
-		drain, wait = detached(ctx, func(ctx context.Context) error { return v.settled(ctx, func() error { return nil }) })
-	}
-	defer wait()
-	return name, v.server.Locks.Hold(ctx, hold, func(limited context.Context, s database.Session) error {
-		if err := s.Exec(limited, copyAside); err != nil {
-			return err
-		}
-		return drain(limited)
-	})
-}
-
-// sample settles a batch of suspects for good.
-func (v *Verification) sample(ctx context.Context, p *pass) error {
-	batch := v.suspects[:min(len(v.suspects), suspectBatch)]
-	name, err := v.hold(ctx, p, batch)
-	if err != nil {
-		return err
-	}
-	if v.mending != nil {
-		return v.mend(ctx, p, name, batch)
-	}
-	const shown = 5
-	differing, err := v.compare(ctx, p, name, p.rows.Among(batch), shown)
-	switch {
-	case database.BlamesRows(err):
-		return v.mismatch(p, "at a row that does not convert ("+err.Error()+")")
-	case err != nil:
-		return err
-	case len(differing) > 0:
-		return v.mismatch(p, "at "+v.describe(ctx, p, differing))
-	}
-	v.suspects, v.stubborn = v.suspects[len(batch):], false
 	return nil
 }
 

@@ -41,13 +41,14 @@ func (c scenario) sameSchema(s *shop) {
 	s.must(yaml.Unmarshal(text, &file))
 	var steps []string
 	for _, step := range file.Steps {
-		if step.Reshape == nil {
+		if step.Reshape != nil {
+			steps = append(steps, step.Reshape.statements(s.db.Server)...)
+		} else if !c.Reverted {
 			return
 		}
-		steps = append(steps, step.Reshape.statements(s.db.Server)...)
 	}
 	blocking := slices.Clone(c.Blocking)
-	if blocking == nil && !c.Aborted {
+	if blocking == nil && !c.Aborted && !c.Reverted {
 		blocking = []string{theSteps}
 	}
 	if i := slices.Index(blocking, theSteps); i >= 0 {

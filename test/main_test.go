@@ -35,8 +35,8 @@ func withServers(run func() int) (int, error) {
 		return 1, err
 	}
 	defer os.RemoveAll(dir)
-	binary = filepath.Join(dir, "refit")
-	if output, err := exec.Command("go", "build", "-o", binary, "../cmd/refit").CombinedOutput(); err != nil {
+	binary = filepath.Join(dir, "refit") // with fault points, which do nothing unless a test asks
+	if output, err := exec.Command("go", "build", "-tags", "faults", "-o", binary, "../cmd/refit").CombinedOutput(); err != nil {
 		return 1, fmt.Errorf("build refit: %w\n%s", err, output)
 	}
 	if servers, err = rig.StartBoth(context.Background()); err != nil {

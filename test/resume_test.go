@@ -2,7 +2,6 @@ package test
 
 import (
 	"math/rand/v2"
-	"slices"
 	"testing"
 	"time"
 
@@ -85,39 +84,5 @@ func TestRunnerThatLosesItsLockStops(t *testing.T) {
 		}
 		s.run()
 		s.finishCounters()
-	})
-}
-
-// The table in the middle has keys in and out and a trigger, which MariaDB cannot move with the RENAME itself.
-func TestKillsAroundTheSwapLeaveKeysAndTriggersInForce(t *testing.T) {
-	onEach(t, func(s *shop) {
-		var family scenario
-		read(s, "fixtures/family.yaml", &family)
-		s.sql(append(family.Setup, "CREATE TABLE audit{} (id int)",
-			"<<CREATE FUNCTION record{}() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO audit{} VALUES (NEW.id); RETURN NULL; END' |>>",
-			"CREATE TRIGGER put{} AFTER INSERT ON orders{} FOR EACH ROW <<EXECUTE FUNCTION record{}() | INSERT INTO audit{} VALUES (NEW.id)>>")...)
-		before, err := s.db.Dump(s.Context())
-		s.must(err)
-		s.write(family.Load)
-		s.migration("steps: [{reshape: {table: orders}}]")
-		// Each life reaches further into the swap.
-		for delay := 10 * time.Millisecond; s.status().Phase != "done"; delay += delay/2 + rand.N(20*time.Millisecond) {
-			s.run()
-			if s.runner.AwaitLog(s.Context(), `"phase":"cutting_over"`) != nil {
-				s.ends(s.runner, 0)
-			}
-			time.Sleep(delay)
-			s.kill()
-			s.awaitWrites(30)
-		}
-		s.refit(0, "cleanup")
-		s.stopWriters()
-		for _, table := range []string{"shops", "orders", "items", "notes", "audit"} {
-			s.same("SELECT * FROM "+table, "SELECT * FROM "+table+"_twin")
-		}
-		after, err := s.db.Dump(s.Context())
-		if s.must(err); !slices.Equal(after, before) {
-			s.Errorf("the schema has changed:\n%s", changedLines(after, before))
-		}
 	})
 }

@@ -32,6 +32,8 @@ type scenario struct {
 	Refused    []string          `yaml:"refused"`
 	Script     []step            `yaml:"script"`
 	Aborted    bool              `yaml:"aborted"`
+	Reverted   bool              `yaml:"reverted"`
+	LogOnly    bool              `yaml:"log_only"`
 	Blocking   []string          `yaml:"blocking"`
 	Oracle     []string          `yaml:"oracle"`
 	Expect     map[string]string `yaml:"expect"`
@@ -45,6 +47,9 @@ type step struct {
 	Session []string          `yaml:"session"`
 	SQL     []string          `yaml:"sql"`
 	Run     bool              `yaml:"run"`
+	Load    *rig.Load         `yaml:"load"`
+	Rejects []string          `yaml:"rejects"`
+	Fails   []string          `yaml:"fails"`
 	Gate    string            `yaml:"gate"`
 	Writes  int64             `yaml:"writes"`
 	Await   string            `yaml:"await"`
@@ -76,7 +81,7 @@ func TestScenarios(t *testing.T) {
 			c = c.over(base)
 		}
 		for _, server := range servers {
-			if (c.Only != "" && c.Only != server.Kind) || slices.Contains(c.NotOn, server.Release) {
+			if (c.Only != "" && c.Only != server.Kind) || slices.Contains(c.NotOn, server.Release) || (c.LogOnly && byTriggers) {
 				continue
 			}
 			t.Run(strings.TrimSuffix(filepath.Base(file), ".yaml")+"/"+server.Release, func(t *testing.T) {
@@ -147,13 +152,16 @@ func (c scenario) conclude(s *shop) {
 	if s.runner != nil {
 		s.ends(s.runner, 0)
 	}
-	if c.Load.Writes != nil {
-		if c.Load.Until == "" {
+	if s.writers != nil {
+		if s.writers.Endless() {
 			s.awaitWrites(50)
 		}
 		s.stopWriters()
 	}
 	want := map[bool]string{true: "aborted", false: "done"}[c.Aborted]
+	if c.Reverted {
+		want = "reverted"
+	}
 	if now := s.status(); now.Phase != want || len(now.Alarms) > 0 {
 		s.Fatalf("status is %+v, want the phase %s and no alarm", now, want)
 	}
@@ -171,7 +179,12 @@ func (c scenario) conclude(s *shop) {
 	for got, want := range c.Expect {
 		s.same(got, want)
 	}
-	for _, statement := range c.Rejects {
+	s.rejects(c.Rejects...)
+}
+
+func (s *shop) rejects(statements ...string) {
+	s.Helper()
+	for _, statement := range statements {
 		if err := s.db.Run(s.Context(), statement); !rig.Violates(err) {
 			s.Errorf("%s: want a constraint to reject it, got %v", statement, err)
 		}
@@ -198,6 +211,18 @@ func (p *player) act(next step) {
 	}
 	if next.Run {
 		p.run()
+	}
+	if next.Load != nil && p.writers != nil {
+		p.stopWriters()
+	}
+	if next.Load != nil && next.Load.Writes != nil {
+		p.write(*next.Load)
+	}
+	p.rejects(next.Rejects...)
+	for _, statement := range next.Fails {
+		if p.db.Run(p.Context(), statement) == nil {
+			p.Errorf("%s has not failed", statement)
+		}
 	}
 	switch next.Gate {
 	case "close":

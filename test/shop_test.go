@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -14,7 +15,10 @@ import (
 )
 
 // patience bounds every wait. It is no measure of speed: it only ends a test that hangs.
-const patience = 2 * time.Minute
+const patience = 20 * time.Second // XXX
+
+// byTriggers has every migration use triggers in place of the log.
+var byTriggers = os.Getenv("REFIT_TEST_CAPTURE") == "triggers"
 
 // shop is a database with its application and its migration file.
 type shop struct {
@@ -23,6 +27,7 @@ type shop struct {
 	account    string // that refit connects as; the superuser if empty
 	parameters string // of its URL
 	file       string
+	env        []string // of its commands
 	runner     *rig.Process
 	writers    *rig.Writers
 }
@@ -89,6 +94,9 @@ func (s *shop) migration(text string) {
 	if !strings.Contains(text, "method:") {
 		text += "\nmethod: copy"
 	}
+	if byTriggers && !strings.Contains(text, "capture:") {
+		text += "\ncapture: triggers"
+	}
 	s.must(os.WriteFile(s.file, []byte("database: ${DATABASE_URL}\n"+s.db.Spell(text)), 0o600))
 }
 
@@ -96,9 +104,13 @@ func (s *shop) start(verb string, flags ...string) *rig.Process {
 	s.Helper()
 	ctx, cancel := context.WithTimeout(s.Context(), 5*patience)
 	s.Cleanup(cancel)
-	process, err := rig.Refit(ctx, binary, strings.TrimSuffix(s.db.Server.URL(s.account, s.db.Name)+"?"+s.parameters, "?"), nil, append([]string{verb, s.file}, flags...)...)
+	process, err := rig.RefitWith(ctx, binary, append(slices.Clone(s.env), "DATABASE_URL="+s.url()), nil, append([]string{verb, s.file}, flags...)...)
 	s.must(err)
 	return process
+}
+
+func (s *shop) url() string {
+	return strings.TrimSuffix(s.db.Server.URL(s.account, s.db.Name)+"?"+s.parameters, "?")
 }
 
 // run starts refit run in the background.
@@ -170,6 +182,7 @@ type status struct {
 	Alarms      []string `json:"alarms"`
 	Queue       string   `json:"queue"`
 	Failure     string   `json:"failure"`
+	Warnings    []string `json:"warnings"`
 }
 
 func (s *shop) status() (now status) {
@@ -256,7 +269,9 @@ func (s *shop) leftovers() int64 {
 	return s.int(`<<
 		SELECT (SELECT count(*) FROM pg_namespace WHERE nspname LIKE 'refit\_%') + (SELECT count(*) FROM pg_publication WHERE pubname LIKE 'refit%')
 		     + (SELECT count(*) FROM pg_replication_slots WHERE database = current_database())
-		| SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name LIKE '%refit%' AND table_name <> '_refit_migrations'>>`)
+		     + (SELECT count(*) FROM pg_trigger WHERE tgname LIKE 'refit%')
+		| SELECT (SELECT count(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name LIKE '%refit%' AND table_name <> '_refit_migrations')
+		     + (SELECT count(*) FROM information_schema.triggers WHERE trigger_schema = DATABASE() AND trigger_name LIKE '%refit%')>>`)
 }
 
 // workspace finds one of refit's tables in the catalog, and returns its name as SQL.

@@ -281,3 +281,27 @@ func TestChangeInPlaceIsHeldAndHookedLikeACopy(t *testing.T) {
 		s.unharmed(clients)
 	})
 }
+
+func TestRevertGoesThroughTheTrap(t *testing.T) {
+	onEach(t, func(shop *shop) {
+		s := newSite(shop, 1000)
+		s.open(2)
+		s.must(s.Hook("forth", "echo ran >> forth.log"))
+		s.must(s.Hook("back", "echo ran >> back.log"))
+		clients := s.Shop(3)
+		s.submit("cities", s.Split("upgrade: forth", "rollback: back")+"revert_window: 1h")
+		s.awaitJob("cities", "the window", func(now status) bool { return now.Waiting == "refit revert" })
+		s.serves("2", s.Proxies...)
+		before := s.runs("back")
+		s.says(s.cli(0, "revert", "cities"), "is reverted")
+		if s.serves("1", s.Proxies...); s.runs("back") == before {
+			s.Error("the rollback hook has not run")
+		}
+		s.unharmed(clients)
+		s.says(s.awaitQueue("cities", "failed").Failure, "has been reverted")
+		s.cli(0, "abort", "cities")
+		if s.cli(0, "cleanup", "cities"); s.leftovers() > 0 {
+			s.Error("objects of refit's are left")
+		}
+	})
+}

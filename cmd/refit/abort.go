@@ -13,8 +13,11 @@ func abortCommand(screen *screen) *cobra.Command {
 		Example: "  refit abort orders.yaml",
 	}, func(ctx context.Context, m migration, _ string) error {
 		aborted, err := m.Abort(ctx)
+		after, _ := m.Status(ctx) // only for the wording
 		switch {
 		case err != nil:
+		case after.Revert != nil:
+			say("The revert of %s is called off. The new tables stay in service.", m.Name())
 		case aborted:
 			say("%s is aborted. The tables are as they were.", m.Name())
 		default:

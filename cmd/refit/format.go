@@ -58,7 +58,10 @@ func sayDone(s flowcontrol.Status, path string) {
 	if s.Method == flowcontrol.MethodInPlace {
 		work = "changed in place, with no row copied"
 	}
-	say("%s is done: %s%s.", s.Name, work, pause)
+	if s.Phase == flowcontrol.Reverted {
+		work = "the old shape is back, with every write since the swap"
+	}
+	say("%s is %s: %s%s.", s.Name, s.Phase, work, pause)
 	sayAftermath(s, path)
 }
 
@@ -66,7 +69,13 @@ func sayAftermath(s flowcontrol.Status, path string) {
 	for _, alarm := range s.Alarms {
 		say("ALARM: %s", alarm)
 	}
+	if s.Revert != nil {
+		say("Until %s, this goes back: refit revert %s", s.Revert.Until.Local().Format(time.DateTime), path)
+	}
+	if len(s.OldShapes) > 0 {
+		say("Until the cleanup, the old shape is in %s.", strings.Join(s.OldShapes, ", "))
+	}
 	if len(s.Retired) > 0 {
-		say("The old rows are still in %s. Drop them with: refit cleanup %s", strings.Join(s.Retired, ", "), path)
+		say("The %s rows are still in %s. Drop them with: refit cleanup %s", map[bool]string{true: "new shape's", false: "old"}[s.Phase == flowcontrol.Reverted], strings.Join(s.Retired, ", "), path)
 	}
 }

@@ -31,6 +31,12 @@ func planCommand(screen *screen) *cobra.Command {
 		if len(plan.Upgrade) > 0 {
 			say("Upgrade:   %s", strings.Join(plan.Upgrade, "; "))
 		}
+		if plan.RevertWindow > 0 {
+			say("Revert:    for %s after the swap, during which refit run keeps the old tables current", plan.RevertWindow)
+		}
+		for _, note := range plan.Soft {
+			say("Soft:      %s", note)
+		}
 		for _, note := range plan.Notes {
 			say("Join:      %s", note)
 		}
@@ -65,7 +71,7 @@ func sayMethod(plan mapconvert.Plan) {
 	if plan.Swap.InPlace != nil {
 		say("Method:    in place, with the server's own DDL; no row is touched, and no old table is kept")
 	} else {
-		say("Method:    copy to shadow tables, redo changes from the log, verify, swap")
+		say("Method:    copy to shadow tables, redo changes from %s, verify, swap", map[bool]string{true: "triggers", false: "the log"}[plan.Swap.Tapped])
 	}
 	if say("Reason:    %s", plan.Reason); plan.Swap.InPlace == nil {
 		say("Rows:      about %s", count(plan.Rows))

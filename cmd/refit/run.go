@@ -47,7 +47,7 @@ func runCommand(screen *screen) *cobra.Command {
 		case err != nil:
 			return err
 		case outcome.AlreadyDone:
-			say("%s is already done.", outcome.Name)
+			say("%s is already %s.", outcome.Name, outcome.Phase)
 			sayAftermath(outcome.Status, args[0]+f.flags())
 		default:
 			sayDone(outcome.Status, args[0]+f.flags())

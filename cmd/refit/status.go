@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -20,12 +21,13 @@ func statusCommand(screen *screen) *cobra.Command {
 	command := &cobra.Command{
 		Use:     "status [FILE|NAME]",
 		Short:   "Show a migration's progress, from any process on any host",
-		Example: "  refit status orders.yaml\n  refit status orders.yaml --json --watch\n  refit status --config /etc/refit/refit.yaml",
+		Example: "  refit status orders.yaml\n  refit status orders.yaml --json --watch\n  refit status --config /etc/refit/refit.yaml\n  refit status --database \"$DATABASE_URL\"",
 		Args:    takes(0, 1, "one migration, or with --config or --nats none for all"),
 	}
 	asJSON := command.Flags().Bool("json", false, "print one JSON object on one line")
 	watch := command.Flags().Bool("watch", false, "print again each second, until the migration has ended")
 	f := fleetFlags(command)
+	f.databaseFlag(command)
 	// repeat shows a status until it says that there is no more to see.
 	repeat := func(ctx context.Context, show func() (ended bool, err error)) error {
 		for {
@@ -39,16 +41,24 @@ func statusCommand(screen *screen) *cobra.Command {
 	}
 	return acts(command, func(ctx context.Context, args []string) error {
 		defer f.close()
+		if len(args) == 0 && f.database != "" {
+			return listAbandoned(ctx, screen, f, *asJSON)
+		}
 		if len(args) == 0 {
 			return repeat(ctx, func() (bool, error) { return false, listStatuses(ctx, f, *asJSON) })
 		}
 		return f.with(ctx, screen, args[0], func(m migration) error {
 			return repeat(ctx, func() (bool, error) {
 				status, err := m.Status(ctx)
+				if local, isFile := m.(*flowcontrol.Migration); isFile && err == nil && !status.Running {
+					status.Abandoned, err = local.Abandoned(ctx)
+					status.Abandoned = slices.DeleteFunc(status.Abandoned, func(a flowcontrol.Abandoned) bool { return a.Phase.Swapped() && a.RetainedLog == 0 })
+				}
 				if err == nil && *asJSON {
 					err = json.NewEncoder(os.Stdout).Encode(status)
 				} else if err == nil {
 					sayStatus(status, args[0]+f.flags())
+					sayAbandoned(status.Abandoned)
 				}
 				return status.Phase != flowcontrol.New && !status.Phase.Active(), err
 			})
@@ -58,7 +68,7 @@ func statusCommand(screen *screen) *cobra.Command {
 
 func listStatuses(ctx context.Context, f *fleet, asJSON bool) error {
 	if !f.given() {
-		return refusal(errors.New("name a migration file; or add --config or --nats, to list those of the daemons"))
+		return refusal(errors.New("name a migration file; or add --config or --nats, to list those of the daemons; or --database, to find abandoned ones"))
 	}
 	b, err := f.connect()
 	if err != nil {
@@ -90,7 +100,13 @@ func sayStatus(s flowcontrol.Status, path string) {
 	}
 	say("  copied    %s of %s rows", count(s.RowsCopied), count(s.RowsTotal))
 	say("  captured  %s changes", count(s.ChangesCaptured))
-	if s.Phase.Active() {
+	if s.Revert != nil {
+		say("  revert    open until %s; the way back is %s", s.Revert.Until.Local().Format(time.DateTime), s.Revert.Phase)
+	}
+	for _, warning := range s.Warnings {
+		say("  warning   %s", warning)
+	}
+	if s.Phase.Active() || s.Revert != nil {
 		say("  pending   %s at %s each: %s, against a budget of %s", count(s.Pending), duration(s.SecondsPerChange),
 			duration(float64(s.Pending)*s.SecondsPerChange), duration(s.BudgetSeconds))
 	}

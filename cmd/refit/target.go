@@ -20,6 +20,7 @@ type migration interface {
 	Plan(context.Context) (flowcontrol.Prospect, error)
 	Status(context.Context) (flowcontrol.Status, error)
 	Cutover(context.Context, func(flowcontrol.Status)) (flowcontrol.Status, error)
+	Revert(context.Context, func(flowcontrol.Status)) (flowcontrol.Status, error)
 	Pause(context.Context) (bool, error)
 	Resume(context.Context) (flowcontrol.Status, error)
 	Abort(context.Context) (bool, error)
@@ -29,6 +30,8 @@ type migration interface {
 // fleet is the flags that lead to the daemons and the proxies.
 type fleet struct {
 	config, nats string
+	// database stands in for a file that is lost.
+	database string
 	// hosts lets a command embed NATS if no daemon has.
 	hosts bool
 
@@ -43,11 +46,17 @@ func fleetFlags(command *cobra.Command) *fleet {
 	return f
 }
 
+func (f *fleet) databaseFlag(command *cobra.Command) {
+	command.Flags().StringVar(&f.database, "database", "", "a database URL, to reach a migration by its name without its file")
+}
+
 func (f *fleet) given() bool { return f.config != "" || f.nats != "" }
 
 // flags repeats them for a command that is suggested. The URL may hold a token.
 func (f *fleet) flags() string {
 	switch {
+	case f.database != "":
+		return " --database URL"
 	case f.nats != "":
 		return " --nats URL"
 	case f.config != "":
@@ -101,6 +110,9 @@ func (f *fleet) close() {
 
 // openFile connects to a file's database. Its hooks are the daemon's, or else beside it.
 func (f *fleet) openFile(ctx context.Context, screen *screen, path string) (*flowcontrol.Migration, error) {
+	if f.database != "" {
+		return flowcontrol.Orphan(ctx, f.database, path, screen.log)
+	}
 	if err := f.load(); err != nil {
 		return nil, err
 	}
@@ -128,7 +140,7 @@ func (f *fleet) openFile(ctx context.Context, screen *screen, path string) (*flo
 
 // with runs work on a file if there is one at the path, and else on the daemons' migration of that name.
 func (f *fleet) with(ctx context.Context, screen *screen, arg string, work func(migration) error) error {
-	if info, err := os.Stat(arg); !f.given() || (err == nil && !info.IsDir()) {
+	if info, err := os.Stat(arg); f.database != "" || !f.given() || (err == nil && !info.IsDir()) {
 		m, err := f.openFile(ctx, screen, arg)
 		if err != nil {
 			return err
@@ -173,6 +185,9 @@ func acts(command *cobra.Command, work func(ctx context.Context, args []string) 
 // arguments that name it, for the commands that it suggests.
 func verb(screen *screen, command *cobra.Command, work func(ctx context.Context, m migration, again string) error) *cobra.Command {
 	f := fleetFlags(command)
+	if name := command.Name(); name == "abort" || name == "cleanup" {
+		f.databaseFlag(command)
+	}
 	command.Args = takes(1, 1, "one migration file, or with --config or --nats a migration's name")
 	return acts(command, func(ctx context.Context, args []string) error {
 		defer f.close()

@@ -174,6 +174,20 @@ func (g *Group) Serves(upstream string) bool {
 	return slices.ContainsFunc(slices.Collect(maps.Values(g.reports)), func(r Report) bool { return r.Upstream == upstream })
 }
 
+// Upstream is the one that all proxies have named in their last reports. It is empty if they differ.
+func (g *Group) Upstream() string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	named := map[string]bool{}
+	for _, r := range g.reports {
+		named[r.Upstream] = true
+	}
+	if all := slices.Collect(maps.Keys(named)); len(all) == 1 {
+		return all[0]
+	}
+	return ""
+}
+
 // Forget takes a proxy off the list. If it is alive, it joins again.
 func (g *Group) Forget(ctx context.Context, proxy string) error {
 	members, err := g.members.read(ctx)

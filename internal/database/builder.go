@@ -52,6 +52,11 @@ type Rehearsal interface {
 	Vet(ctx context.Context, statement string) error
 	// Carry adds to a swap what moves the sources' dependents to their heirs, but for foreign keys.
 	Carry(ctx context.Context, swap *Swap, successions []Succession) ([]Fate, error)
+	// Shelter names the view for a source whose own name is taken. With no source, it names the nth view
+	// that lies between others, or returns no name if the server must have those written out.
+	Shelter(source Name, n int) Name
+	// Soften adds the views to a swap, each after its bases. It says what the application must know of them.
+	Soften(ctx context.Context, swap *Swap, shapes []OldShape) (notes []string, err error)
 	// Try runs statements; their failure does not spoil the rehearsal.
 	Try(ctx context.Context, statements ...string) error
 	// Do is Try for work that needs a session.

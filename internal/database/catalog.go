@@ -20,10 +20,27 @@ type Catalog interface {
 	Survey(ctx context.Context, name Name) (Survey, error)
 	// Unmet lists what the server's settings and the user's rights lack for a
 	// migration, each with its remedy.
-	Unmet(ctx context.Context) ([]error, error)
+	Unmet(ctx context.Context, n Needs) ([]error, error)
+	// Size is the bytes that the tables of a workspace with some roles take on disk.
+	Size(ctx context.Context, w Workspace, roles ...string) (int64, error)
+	// Remains lists what any migration has made in the database, by the ID of its workspace.
+	Remains(ctx context.Context) (map[string]Remains, error)
 	// Volatile reports whether an expression may give another value for the
 	// same row. It errs towards true.
 	Volatile(ctx context.Context, expr sqltext.Tokens) (bool, error)
+}
+
+// Needs is what a migration asks of the server beyond its tables.
+type Needs struct{ Log bool }
+
+// OfferTriggers ends the remedy for a log that is off.
+const OfferTriggers = "; or, with no restart, write capture: triggers in the file"
+
+// Remains is the objects of a workspace.
+type Remains struct {
+	Objects []string `json:"objects"`
+	// RetainedLog is the bytes of log that the server keeps for it.
+	RetainedLog int64 `json:"retained_log_bytes"`
 }
 
 // Survey is all that matters about a table before it becomes a source.
@@ -37,7 +54,9 @@ type Survey struct {
 	Refusals []error
 	// Uncopied is like Refusals, for what stands only in the way of a copy.
 	Uncopied []error
-	Warnings []string
+	// Unfollowed is like Uncopied, for what stands only in the way of the log.
+	Unfollowed []error
+	Warnings   []string
 	// Unlogged lists the foreign keys whose actions change it, and leave nothing in the log.
 	Unlogged []ForeignKey
 	// Neighbours lists the other tables whose writers could hold up its swap.
@@ -53,4 +72,14 @@ func Exists(ctx context.Context, catalog Catalog, name Name) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// GroupRemains reads rows of an ID, an object and the bytes of log that it retains.
+func GroupRemains(rows []Row) map[string]Remains {
+	all := map[string]Remains{}
+	for _, row := range rows {
+		known := all[row.Text(0)]
+		all[row.Text(0)] = Remains{append(known.Objects, row.Text(1)), known.RetainedLog + row.Int(2)}
+	}
+	return all
 }

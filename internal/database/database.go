@@ -21,6 +21,7 @@ type Server struct {
 	Locks   Locks
 	Swapper Swapper
 	Alterer Alterer
+	Tapper  Tapper
 }
 
 // SwapperOf picks the way in which a swap is made.

@@ -25,6 +25,9 @@ type Locks interface {
 	// Hold keeps writers out of a table while work runs, and commits what work
 	// did in its session. If the budget does not suffice, it returns *Yield.
 	Hold(ctx context.Context, h Hold, work func(context.Context, Session) error) error
+	// CanEvict fails, with the remedy, if an Attempt could not end the sessions in its way. It
+	// returns the statements that the server needs for that first.
+	CanEvict(ctx context.Context) (setup []string, err error)
 }
 
 // Hold is a short pause of one table's writers.
@@ -36,6 +39,8 @@ type Hold struct {
 	// Also lists the bookkeeping tables that the holding session writes, and the
 	// tables whose changes would get past the lock.
 	Also []Name
+	// Evicted is as that of an Attempt.
+	Evicted func(session string)
 	// CatchUp, if set, runs at the last moment before writers are stopped.
 	CatchUp func(context.Context) error
 }
@@ -51,6 +56,8 @@ type Swapper interface {
 	// Finish does what follows a swap, and may be repeated, as it must after a
 	// *Yield. Alarms are about rows that break a foreign key.
 	Finish(ctx context.Context, swap Swap, budget time.Duration) (alarms []string, err error)
+	// Tidy takes away what a swap has left in the application's sight. It may return *Yield.
+	Tidy(ctx context.Context, swap Swap, budget time.Duration) error
 }
 
 // Swap is all that changes place at once. It is stored in the journal.
@@ -67,6 +74,11 @@ type Swap struct {
 	// Bystanders are the other tables and views that those statements change.
 	Bystanders []Name    `json:"bystanders,omitempty"`
 	Cascades   []Cascade `json:"cascades,omitempty"`
+	// Tapped means that triggers capture the changes, and not the log.
+	Tapped bool `json:"tapped,omitempty"`
+	// OldShapes lists the views of a soft swap that the application may use, and Untidy is the SQL that drops them.
+	OldShapes []Name   `json:"old_shapes,omitempty"`
+	Untidy    []string `json:"untidy,omitempty"`
 	// InPlace is set if the server's own DDL makes the change. The shadows are then only for show.
 	InPlace *InPlace `json:"in_place,omitempty"`
 }
@@ -115,6 +127,8 @@ type Attempt struct {
 	Budget time.Duration
 	// CatchUp runs at the last moment before the application is stopped.
 	CatchUp func(context.Context) error
+	// Evicted, if set, has the sessions ended that keep it from its locks, and is told of each.
+	Evicted func(session string)
 	// Patience is how much longer than usual CatchUp may take.
 	Patience time.Duration
 	// Drain runs once no write can reach a source. If it returns nil, the

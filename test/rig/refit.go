@@ -41,8 +41,13 @@ func (o *output) String() string {
 // Refit starts the binary with DATABASE_URL set. Its standard error goes to
 // logs, or is kept if that is nil.
 func Refit(ctx context.Context, binary, url string, logs io.Writer, args ...string) (*Process, error) {
+	return RefitWith(ctx, binary, []string{"DATABASE_URL=" + url}, logs, args...)
+}
+
+// RefitWith is Refit with any further environment.
+func RefitWith(ctx context.Context, binary string, env []string, logs io.Writer, args ...string) (*Process, error) {
 	p := &Process{command: exec.CommandContext(ctx, binary, args...), Exited: make(chan struct{})}
-	p.command.Env = append(os.Environ(), "DATABASE_URL="+url)
+	p.command.Env = append(os.Environ(), env...)
 	if p.command.Stdout, p.command.Stderr = &p.stdout, logs; logs == nil {
 		p.command.Stderr = &p.stderr
 	}

@@ -41,6 +41,8 @@ type Server struct {
 	dir       string
 	account   *syscall.Credential // to run as, if not the user's own
 	process   *exec.Cmd
+	line      []string // the command that serves
+	zone      []string // its TZ, if any
 	exited    chan struct{}
 	databases atomic.Int64
 }
@@ -76,12 +78,7 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 	if output, err := setUp.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("%s: %w\n%s", install[0], err, output)
 	}
-	if s.process, err = s.command(serve); err != nil {
-		return nil, err
-	}
-	if i := slices.IndexFunc(settings, isZone); i >= 0 {
-		s.process.Env = append(s.process.Env, settings[i])
-	}
+	s.line, s.zone = serve, slices.DeleteFunc(slices.Clone(settings), func(setting string) bool { return !isZone(setting) })
 	return s, s.serve(ctx)
 }
 
@@ -158,7 +155,11 @@ func (s *Server) command(args []string) (*exec.Cmd, error) {
 	return command, nil
 }
 
-func (s *Server) serve(ctx context.Context) error {
+func (s *Server) serve(ctx context.Context) (err error) {
+	if s.process, err = s.command(s.line); err != nil {
+		return err
+	}
+	s.process.Env = append(s.process.Env, s.zone...)
 	log, err := os.Create(filepath.Join(s.dir, "log"))
 	if err != nil {
 		return err
@@ -168,8 +169,9 @@ func (s *Server) serve(ctx context.Context) error {
 	if err := s.process.Start(); err != nil {
 		return err
 	}
-	s.exited = make(chan struct{})
-	go func() { _ = s.process.Wait(); close(s.exited) }()
+	process, exited := s.process, make(chan struct{})
+	s.exited = exited
+	go func() { _ = process.Wait(); close(exited) }()
 
 	admin, err := s.Connect("")
 	if err != nil {
@@ -193,10 +195,27 @@ func (s *Server) serve(ctx context.Context) error {
 
 // Stop ends the server and removes its data.
 func (s *Server) Stop() {
+	s.crash()
+	_ = os.RemoveAll(s.dir)
+}
+
+// crash ends the server with nothing flushed, so that its next start must recover.
+func (s *Server) crash() {
 	if s.exited != nil {
 		immediate := map[Kind]os.Signal{Postgres: syscall.SIGQUIT, MariaDB: syscall.SIGKILL}
 		_ = s.process.Process.Signal(immediate[s.Kind]) // it may have died already
 		<-s.exited
 	}
-	_ = os.RemoveAll(s.dir)
 }
+
+// Crash ends the server at once, and starts it again with further settings.
+func (s *Server) Crash(ctx context.Context, settings ...string) error {
+	s.crash()
+	for _, setting := range settings {
+		s.line = append(s.line, "--"+setting)
+	}
+	return s.serve(ctx)
+}
+
+// Pid is that of the server's first process.
+func (s *Server) Pid() int { return s.process.Process.Pid }

@@ -82,6 +82,9 @@ func (d *Database) Write(ctx context.Context, load Load) (*Writers, error) {
 	return w, nil
 }
 
+// Endless reports whether they write on across a swap.
+func (w *Writers) Endless() bool { return w.load.Until == "" }
+
 // Tally returns the figures so far.
 func (w *Writers) Tally() Tally {
 	w.mu.Lock()

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/refit-db/refit/internal/database"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 type builder struct{ server }
@@ -29,8 +30,8 @@ func (builder) Workspace(id string, tables []database.Name) database.Workspace {
 
 var ownName = regexp.MustCompile("^[~\uffee]refit_[0-9a-f]{12}_")
 
-// isOwn reports whether a name is in the workspace of any migration.
-func isOwn(name database.Name) bool { return ownName.MatchString(name.Table) }
+// IsOwn reports whether a name is in the workspace of any migration.
+func IsOwn(name string) bool { return ownName.MatchString(name) }
 
 func (b builder) Unbuilt(ctx context.Context, shadow database.Shadow) ([]database.Index, error) {
 	r, err := b.show(ctx, b.pool.Session, shadow.Name)
@@ -68,6 +69,8 @@ func (b builder) Discard(ctx context.Context, w database.Workspace) error {
 		}
 		if name := row.Text(0); err == nil && strings.HasPrefix(name, w.Prefix) && strings.Contains(name, w.ID) {
 			err = b.pool.Exec(ctx, "DROP "+kind+" IF EXISTS "+table(database.Name{Schema: w.Schema, Table: name}))
+			fault.Point("discard: one table dropped")
+
 		}
 	}
 	return err

@@ -63,6 +63,7 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 		survey.Uncopied = append(survey.Uncopied, fmt.Errorf(
 			"the key of %s has a TIMESTAMP, which MySQL looks up by its local time, and the clocks of %s may go back; add time-zone=+00:00 to the database URL", name, c.zone))
 	}
+	survey.Unfollowed = c.filtered(ctx, name.Schema)
 	survey.Unlogged = slices.DeleteFunc(slices.Clone(r.ForeignKeys), func(k database.ForeignKey) bool { return k.On("DELETE")+k.On("UPDATE") == "" })
 	triggers, err := c.triggers(ctx, name)
 	if err != nil {

@@ -80,7 +80,7 @@ func (d *draft) putBack(ctx context.Context, keys []database.ForeignKey) error {
 // vetKeys refuses a foreign key that no longer fits a parent which stays as it is.
 func (d *draft) vetKeys(ctx context.Context, t database.Table) error {
 	for _, key := range d.resolve(t).ForeignKeys {
-		if !slices.Contains(d.retyped, key.Parent) || slices.Contains(d.sources, key.Parent) || isOwn(key.Parent) {
+		if !slices.Contains(d.retyped, key.Parent) || slices.Contains(d.sources, key.Parent) || IsOwn(key.Parent.Table) {
 			continue
 		}
 		parent, err := d.describe(ctx, key.Parent)

@@ -198,3 +198,12 @@ func (s swapper) complete(ctx context.Context, h heir, budget time.Duration) (al
 	}
 	return alarms, nil
 }
+
+func (s swapper) Tidy(ctx context.Context, swap database.Swap, budget time.Duration) error {
+	l, err := s.link(ctx, budget)
+	if err != nil {
+		return err
+	}
+	defer l.close(ctx)
+	return s.blocked(ctx, database.Divide(time.Hour), l.run(ctx, swap.Untidy...), swap.OldShapes...)
+}

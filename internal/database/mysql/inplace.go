@@ -10,6 +10,7 @@ import (
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/sqltext"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // InPlace tries the draft's changes as one statement on a fresh copy of the source.
@@ -148,14 +149,16 @@ func (a alterer) Swap(ctx context.Context, swap database.Swap, attempt database.
 	err = attempt.Pool.Tx(ctx, nil, func(database.Session) error {
 		start := time.Now()
 		defer func() { paused = time.Since(start) }()
-		hold := database.Hold{Table: swap.Sources[0].Name, Also: swap.Bystanders, Budget: attempt.Budget}
+		hold := database.Hold{Table: swap.Sources[0].Name, Also: swap.Bystanders, Budget: attempt.Budget, Evicted: attempt.Evicted}
 		return locks(a).Hold(ctx, hold, func(ctx context.Context, s database.Session) error {
 			if err := takeTurn(ctx, s, swap.Workspace); err != nil {
 				return err
 			}
+			fault.Point("swap: locked")
 			return s.Exec(ctx, swap.InPlace.Statements...)
 		})
 	})
+	fault.Point("swap: ended")
 	return settleYield(ctx, a, swap, attempt, paused, err)
 }
 
@@ -179,6 +182,8 @@ func (a alterer) Settle(ctx context.Context, swap database.Swap) (bool, error) {
 func (alterer) Finish(context.Context, database.Swap, time.Duration) ([]string, error) {
 	return nil, nil
 }
+
+func (alterer) Tidy(context.Context, database.Swap, time.Duration) error { return nil }
 
 func (a alterer) has(ctx context.Context, index database.SpareIndex) (bool, error) {
 	return a.pool.Exists(ctx, "SELECT 1 FROM information_schema.statistics WHERE "+named(index.Table)+" AND index_name = "+text(index.Name))

@@ -43,7 +43,10 @@ func (l locks) Hold(ctx context.Context, h database.Hold, work func(context.Cont
 	deadlines := database.Divide(h.Budget)
 	locking, cancel := context.WithDeadline(ctx, deadlines.Lock)
 	defer cancel()
-	if err := holder.run(locking, lockTables(append([]database.Name{h.Table}, h.Also...)...)); err != nil {
+	tables := append([]database.Name{h.Table}, h.Also...)
+	stop := l.evict(ctx, holder, tables, h.Budget, h.Evicted)
+	err = holder.run(locking, lockTables(tables...))
+	if stop(); err != nil {
 		holder.close(ctx)
 		return l.blocked(ctx, deadlines, err, h.Table)
 	}

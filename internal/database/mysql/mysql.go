@@ -73,6 +73,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 		Locks:   locks{s},
 		Swapper: swapper{s},
 		Alterer: alterer{s},
+		Tapper:  tapper{s},
 	}, nil
 }
 

@@ -2,6 +2,7 @@ package mysql
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,7 +13,7 @@ import (
 // settingNeeds lists the server's settings that matter. One that a server does
 // not have is no obstacle.
 var settingNeeds = []struct{ name, want, remedy string }{
-	{"log_bin", "ON", "add log_bin to the server's configuration and restart it"},
+	{"log_bin", "ON", "add log_bin to the server's configuration and restart it" + database.OfferTriggers},
 	{"binlog_format", "ROW", "run SET GLOBAL binlog_format = 'ROW', add it to the configuration, and let the application reconnect"},
 	{"binlog_row_image", "FULL", "run SET GLOBAL binlog_row_image = 'FULL', add it to the configuration, and let the application reconnect"},
 	{"binlog_row_value_options", "", "run SET GLOBAL binlog_row_value_options = '' and let the application reconnect"},
@@ -20,7 +21,7 @@ var settingNeeds = []struct{ name, want, remedy string }{
 	{"wsrep_on", "OFF", "refit's locks do not reach the other nodes of a Galera cluster, so use the cluster's own methods"},
 }
 
-func (c catalog) Unmet(ctx context.Context) ([]error, error) {
+func (c catalog) Unmet(ctx context.Context, n database.Needs) ([]error, error) {
 	settings := map[string]string{}
 	for _, query := range []string{"SHOW GLOBAL VARIABLES", "SHOW GLOBAL STATUS LIKE 'Slave_running'"} {
 		rows, err := c.pool.Rows(ctx, query)
@@ -33,11 +34,14 @@ func (c catalog) Unmet(ctx context.Context) ([]error, error) {
 	}
 	var unmet []error
 	for _, need := range settingNeeds {
-		if value, known := settings[need.name]; known && value != need.want {
+		if value, known := settings[need.name]; known && value != need.want && (n.Log || !strings.Contains(need.name, "bin")) {
 			unmet = append(unmet, fmt.Errorf("%s is %s; %s", need.name, value, need.remedy))
 		}
 	}
-	if settings["slave_running"] == "ON" && settings["log_slave_updates"] == "OFF" {
+	switch replica := settings["slave_running"] == "ON"; {
+	case replica && !n.Log:
+		unmet = append(unmet, errors.New("the server is a replica, whose replicated writes fire no triggers; connect to the primary"))
+	case replica && settings["log_slave_updates"] == "OFF":
 		unmet = append(unmet, fmt.Errorf("the server is a replica, and log_slave_updates is OFF, so replicated writes are not in its log; connect to the primary"))
 	}
 
@@ -45,7 +49,11 @@ func (c catalog) Unmet(ctx context.Context) ([]error, error) {
 	if err != nil {
 		return nil, err
 	}
-	unmet = append(unmet, held.lacking("*.*", "REPLICATION SLAVE", "REPLICATION CLIENT", "PROCESS")...)
+	global := []string{"PROCESS"}
+	if n.Log {
+		global = []string{"REPLICATION SLAVE", "REPLICATION CLIENT", "PROCESS"}
+	}
+	unmet = append(unmet, held.lacking("*.*", global...)...)
 	lacking, err := c.lackingOn(ctx, c.schema)
 	return append(unmet, lacking...), err
 }
@@ -71,6 +79,11 @@ func (c catalog) lackingOn(ctx context.Context, schema string) ([]error, error) 
 	// Without TRIGGER and SHOW VIEW the catalog hides those dependents.
 	lacking := held.lacking(ident(schema)+".*", "SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "DROP", "ALTER",
 		"REFERENCES", "LOCK TABLES", "CREATE TEMPORARY TABLES", "TRIGGER", "SHOW VIEW")
+	return lacking, nil
+}
+
+// filtered refuses a schema that is not in the log.
+func (c catalog) filtered(ctx context.Context, schema string) (lacking []error) {
 	// The status is unreadable only for a cause that Unmet names.
 	if status, err := LogStatus(ctx, c.pool.Session); err == nil {
 		only, except := strings.Split(status.Text(2), ","), strings.Split(status.Text(3), ",")
@@ -78,7 +91,7 @@ func (c catalog) lackingOn(ctx context.Context, schema string) ([]error, error) 
 			lacking = append(lacking, fmt.Errorf("the binary log leaves out %s; change binlog_do_db or binlog_ignore_db and restart the server", schema))
 		}
 	}
-	return lacking, nil
+	return lacking
 }
 
 // rights is what the user may do on a schema or on the whole server.

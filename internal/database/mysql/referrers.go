@@ -44,7 +44,7 @@ func (c catalog) referrers(ctx context.Context) (map[database.Name][]database.Na
 	all := map[database.Name][]database.Name{}
 	for _, row := range rows {
 		parent, child := database.Name{Schema: row.Text(0), Table: row.Text(1)}, database.Name{Schema: row.Text(2), Table: row.Text(3)}
-		if child != parent && !slices.Contains(all[parent], child) && !isOwn(child) {
+		if child != parent && !slices.Contains(all[parent], child) && !IsOwn(child.Table) {
 			all[parent] = append(all[parent], child)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/sqltext"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // The swap's empty tables. Their names sort in the order that it needs:
@@ -46,6 +47,7 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 	if err := s.prepare(ctx, swap); err != nil {
 		return 0, err
 	}
+	fault.Point("swap: gate made")
 	if err := attempt.CatchUp(ctx); err != nil {
 		return 0, err
 	}
@@ -54,7 +56,7 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 	err := attempt.Pool.Tx(ctx, nil, func(database.Session) (err error) {
 		f := &fence{server: s.server, swap: swap, budget: attempt.Budget, script: s.script(swap)}
 		defer f.close(ctx)
-		paused, err = f.run(ctx, attempt.Drain)
+		paused, err = f.run(ctx, attempt)
 		return err
 	})
 	return settleYield(ctx, s, swap, attempt, paused, err)
@@ -171,34 +173,46 @@ func (f *fence) close(ctx context.Context) {
 	f.links = nil
 }
 
-func (f *fence) run(ctx context.Context, drain func(context.Context) error) (time.Duration, error) {
+func (f *fence) run(ctx context.Context, attempt database.Attempt) (time.Duration, error) {
 	if err := f.connect(ctx); err != nil {
 		return 0, err
 	}
+	fault.Point("swap: latch locked")
 	deadlines := database.Divide(f.budget)
-	err := f.holdViews(ctx, deadlines.Lock)
+	tables := append(retiring(f.swap), f.bystanders()...)
+	err := f.holdViews(ctx, deadlines.Lock, attempt.Evicted)
 	if err == nil {
 		f.renamer.start(ctx, f.rename())
+		stop := f.evict(ctx, f.renamer, tables, f.budget, attempt.Evicted)
 		err = f.awaitHeld(ctx, f.renamer, f.probe, gate, deadlines.Lock)
+		stop()
 	}
 	if err != nil {
 		f.close(ctx)
-		return 0, f.blocked(ctx, deadlines, err, append(retiring(f.swap), f.bystanders()...)...)
+		return 0, f.blocked(ctx, deadlines, err, tables...)
 	}
 	err = deadlines.Within(ctx, func(limited context.Context) error {
+		fault.Point("swap: locked")
 		var both errgroup.Group
-		both.Go(func() error { return drain(limited) })
+		both.Go(func() error { return attempt.Drain(limited) })
 		both.Go(func() error { return f.queueHeirs(limited) })
 		if err := both.Wait(); err != nil {
 			return err
 		}
+		fault.Point("swap: drained")
 		if err := f.attach(limited); err != nil {
 			return err
 		}
+		fault.Point("swap: keys attached")
 		if err := f.script.begin(limited); err != nil {
 			return err
 		}
-		if err := f.keeper.run(limited, "DROP TABLE "+table(f.swap.Workspace.Name(sentry)), "UNLOCK TABLES"); err != nil {
+		fault.Point("swap: statements begun")
+		if err := f.keeper.run(limited, "DROP TABLE "+table(f.swap.Workspace.Name(sentry))); err != nil {
+			return err
+		}
+		fault.Point("swap: sentry dropped")
+		if err := f.keeper.run(limited, "UNLOCK TABLES"); err != nil {
 			return err
 		}
 		return f.renamer.wait(limited)
@@ -209,8 +223,11 @@ func (f *fence) run(ctx context.Context, drain func(context.Context) error) (tim
 	// Finish does whatever these have no time for.
 	after, cancel := context.WithDeadline(context.WithoutCancel(ctx), deadlines.Start.Add(f.budget))
 	defer cancel()
+	fault.Point("swap: renamed")
 	f.inherit(after)
+	fault.Point("swap: handed over")
 	f.script.end(after)
+	fault.Point("swap: ended")
 	return time.Since(deadlines.Start), nil
 }
 
@@ -269,13 +286,14 @@ func (f *fence) bystanders() []database.Name {
 // holdViews keeps readers out of the views that cutover.sql replaces. One that
 // had opened a view and then waited for its table would run the old definition
 // over the new table. A RENAME that can only fail holds them, and waits at the latch.
-func (f *fence) holdViews(ctx context.Context, deadline time.Time) error {
+func (f *fence) holdViews(ctx context.Context, deadline time.Time, evicted func(string)) error {
 	views, w := f.script.replacedViews(), f.swap.Workspace
 	if len(views) == 0 {
 		return nil
 	}
 	f.viewHolder.start(ctx, renameTables(append([][2]database.Name{{w.Name(curtain), w.Name(latch)}},
 		database.Map(views, func(view database.Name) [2]database.Name { return [2]database.Name{view, w.Name(spent)} })...)))
+	defer f.evict(ctx, f.viewHolder, views, f.budget, evicted)()
 	return f.awaitHeld(ctx, f.viewHolder, f.viewProbe, curtain, deadline)
 }
 

@@ -37,6 +37,7 @@ func (s server) triggers(ctx context.Context, on database.Name) ([]trigger, erro
 	if err != nil {
 		return nil, err
 	}
+	names = slices.DeleteFunc(names, IsOwn)
 	all := make([]trigger, len(names))
 	for i, name := range names {
 		row, err := s.pool.Row(ctx, "SHOW CREATE TRIGGER "+table(database.Name{Schema: on.Schema, Table: name}))

@@ -26,7 +26,7 @@ func (s server) views(ctx context.Context, of database.Name) ([]view, error) {
 		return view{database.Name{Schema: row.Text(0), Table: row.Text(1)}, body}
 	})
 	return slices.DeleteFunc(views, func(v view) bool {
-		return isOwn(v.name) || len(v.uses(of).tables) == 0
+		return IsOwn(v.name.Table) || len(v.uses(of).tables) == 0
 	}), err
 }
 

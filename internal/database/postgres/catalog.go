@@ -89,7 +89,7 @@ func (c catalog) definition(ctx context.Context, name database.Name) (database.S
 		survey.Warnings = []string{name.String() + " has REPLICA IDENTITY FULL until the swap, so its updates and deletes write more WAL"}
 	}
 	if open != nil || r.Identity == "f" {
-		if survey.Uncopied, err = c.unfitForFull(ctx, r, nodes); err != nil {
+		if survey.Unfollowed, err = c.unfitForFull(ctx, r, nodes); err != nil {
 			return survey, err
 		}
 	}
@@ -137,12 +137,16 @@ func (r relation) digest() (string, error) {
 	return database.Digest(string(encoded)), err
 }
 
-func (c catalog) Unmet(ctx context.Context) ([]error, error) {
-	needs, err := c.Texts(ctx, `
+func (c catalog) Unmet(ctx context.Context, n database.Needs) ([]error, error) {
+	query := `
 		SELECT format('the server is version %s; refit needs PostgreSQL 14 or later', current_setting('server_version'))
 		WHERE current_setting('server_version_num')::int < 140000
 		UNION ALL SELECT 'the server is a standby; connect to the primary' WHERE pg_is_in_recovery()
-		UNION ALL SELECT format('wal_level is %s; run ALTER SYSTEM SET wal_level = logical and restart the server', current_setting('wal_level'))
+		UNION ALL SELECT format('%1$I cannot make refit''s own tables; run GRANT %2$s ON DATABASE %3$I TO %1$I', current_user, p, current_database())
+		FROM unnest(ARRAY['CREATE', 'TEMPORARY']) AS p WHERE NOT has_database_privilege(current_database(), p)`
+	if n.Log {
+		query += `
+		UNION ALL SELECT format('wal_level is %s; run ALTER SYSTEM SET wal_level = logical and restart the server` + database.OfferTriggers + `', current_setting('wal_level'))
 		WHERE current_setting('wal_level') <> 'logical'
 		UNION ALL SELECT 'no replication slot is free; drop an unused one, or raise max_replication_slots and restart the server'
 		WHERE (SELECT count(*) FROM pg_replication_slots) >= current_setting('max_replication_slots')::int
@@ -150,9 +154,9 @@ func (c catalog) Unmet(ctx context.Context) ([]error, error) {
 		WHERE (SELECT count(*) FROM pg_stat_replication) >= current_setting('max_wal_senders')::int
 		UNION ALL SELECT format('%1$I cannot read the log; run ALTER ROLE %1$I REPLICATION', current_user)
 		FROM pg_roles WHERE rolname = current_user AND NOT (rolsuper OR rolreplication)
-		AND NOT EXISTS (SELECT FROM pg_roles WHERE rolname = 'rds_replication' AND pg_has_role(oid, 'USAGE'))
-		UNION ALL SELECT format('%1$I cannot make refit''s own tables; run GRANT %2$s ON DATABASE %3$I TO %1$I', current_user, p, current_database())
-		FROM unnest(ARRAY['CREATE', 'TEMPORARY']) AS p WHERE NOT has_database_privilege(current_database(), p)`)
+		AND NOT EXISTS (SELECT FROM pg_roles WHERE rolname = 'rds_replication' AND pg_has_role(oid, 'USAGE'))`
+	}
+	needs, err := c.Texts(ctx, query)
 	return database.Map(needs, errors.New), err
 }
 

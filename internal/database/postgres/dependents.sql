@@ -25,7 +25,7 @@ WITH RECURSIVE edges (classid, objid, on_class, on_oid, attnum, by_type) AS (
       WHEN 'pg_class'::regclass THEN part.classid = e.classid AND (SELECT relkind IN ('S', 'i', 'I', 'r', 'p', 'f') FROM pg_class WHERE oid = d.objid)
       WHEN 'pg_attrdef'::regclass THEN (SELECT adrelid = ANY ($1::text[]::regclass[] || rel.oid::regclass) FROM pg_attrdef WHERE oid = d.objid)
       WHEN 'pg_constraint'::regclass THEN (SELECT conrelid = rel.oid OR conparentid <> 0 OR contype = 't' FROM pg_constraint WHERE oid = d.objid)
-      WHEN 'pg_trigger'::regclass THEN (SELECT tgisinternal OR tgparentid <> 0 FROM pg_trigger WHERE oid = d.objid)
+      WHEN 'pg_trigger'::regclass THEN (SELECT tgisinternal OR tgparentid <> 0 OR tgname ~ '^refit_[0-9a-f]{12}_' FROM pg_trigger WHERE oid = d.objid)
       WHEN 'pg_publication_rel'::regclass THEN (
         SELECT pubname ~ '^refit_[0-9a-f]{12}$' FROM pg_publication_rel r JOIN pg_publication p ON p.oid = prpubid WHERE r.oid = d.objid)
       END, false))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/sqltext"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 // InPlace replays the draft's script on a fresh copy of the source. The server
@@ -114,7 +115,7 @@ func (a alterer) Swap(ctx context.Context, swap database.Swap, attempt database.
 	if err != nil {
 		return 0, err
 	}
-	f := fence{pool: attempt.Pool, exclusive: true, others: others, budget: attempt.Budget, catchUp: attempt.CatchUp, patience: attempt.Patience}
+	f := fence{pool: attempt.Pool, exclusive: true, others: others, budget: attempt.Budget, catchUp: attempt.CatchUp, patience: attempt.Patience, evicted: attempt.Evicted}
 	for _, source := range swap.Sources {
 		f.tables = append(f.tables, source.Name)
 	}
@@ -137,6 +138,7 @@ func (a alterer) Swap(ctx context.Context, swap database.Swap, attempt database.
 		if err := session.Exec(ctx, append(slices.Clone(swap.InPlace.Statements), "CREATE TABLE "+table(altered(swap))+" ()")...); err != nil {
 			return err
 		}
+		fault.Point("swap: altered")
 		return runStatements(ctx, session, swap)
 	})
 }
@@ -173,6 +175,8 @@ func (a alterer) Settle(ctx context.Context, swap database.Swap) (bool, error) {
 func (a alterer) Finish(ctx context.Context, swap database.Swap, _ time.Duration) ([]string, error) {
 	return nil, a.pool.Exec(ctx, "ANALYZE "+database.List(swap.Shadows, func(s database.Shadow) string { return table(s.Final) }))
 }
+
+func (alterer) Tidy(context.Context, database.Swap, time.Duration) error { return nil }
 
 // Build waits for open transactions without stopping others. One that was cut short has left an invalid index.
 func (a alterer) Build(ctx context.Context, index database.SpareIndex, budget time.Duration) error {

@@ -35,7 +35,7 @@ func (l locks) Claimed(ctx context.Context, name string) (bool, error) {
 }
 
 func (l locks) Hold(ctx context.Context, h database.Hold, work func(context.Context, database.Session) error) error {
-	f := fence{pool: l.pool, tables: []database.Name{h.Table}, exclusive: h.Exclusive, budget: h.Budget, catchUp: h.CatchUp}
+	f := fence{pool: l.pool, tables: []database.Name{h.Table}, exclusive: h.Exclusive, budget: h.Budget, catchUp: h.CatchUp, evicted: h.Evicted}
 	_, err := f.run(ctx, work)
 	return err
 }
@@ -50,6 +50,7 @@ type fence struct {
 	budget    time.Duration
 	catchUp   func(context.Context) error
 	patience  time.Duration // for catchUp, beyond the usual
+	evicted   func(string)
 	// warm runs before the locks are taken, so that work finds the catalog cached.
 	warm func(context.Context, database.Session) error
 }
@@ -57,14 +58,21 @@ type fence struct {
 // run takes the locks, does the work and commits. It returns how long the
 // application may have waited.
 func (f fence) run(ctx context.Context, work func(context.Context, database.Session) error) (time.Duration, error) {
-	if err := f.yieldTo(ctx, f.budget); err != nil {
-		return 0, err
+	if f.evicted == nil {
+		if err := f.yieldTo(ctx, f.budget); err != nil {
+			return 0, err
+		}
 	}
 	conn, err := f.pool.Conn(ctx)
 	if err != nil {
 		return 0, err
 	}
 	defer conn.Close()
+	stop, err := f.evict(ctx, conn)
+	if err != nil {
+		return 0, err
+	}
+	defer stop()
 	if err := f.approach(ctx, conn); err != nil {
 		return 0, err
 	}

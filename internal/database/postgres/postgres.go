@@ -69,6 +69,7 @@ func Open(ctx context.Context, address *url.URL) (*database.Server, error) {
 		Locks:   locks{pool},
 		Swapper: swapper{pool},
 		Alterer: alterer{pool},
+		Tapper:  tapper{pool},
 	}, nil
 }
 

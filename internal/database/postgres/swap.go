@@ -12,6 +12,7 @@ import (
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/internal/database/sqltext"
+	"github.com/refit-db/refit/internal/fault"
 )
 
 type swapper struct{ pool *database.Pool }
@@ -37,18 +38,22 @@ func (s swapper) Swap(ctx context.Context, swap database.Swap, attempt database.
 	f := fence{
 		pool: attempt.Pool, tables: lockOrder(swap), exclusive: true, others: x.locks,
 		shadows: database.Map(swap.Shadows, func(s database.Shadow) database.Name { return s.Name }),
-		budget:  attempt.Budget, catchUp: attempt.CatchUp, patience: attempt.Patience, warm: unchanged,
+		budget:  attempt.Budget, catchUp: attempt.CatchUp, patience: attempt.Patience, evicted: attempt.Evicted, warm: unchanged,
 	}
+	defer fault.Point("swap: ended")
 	return f.run(ctx, func(ctx context.Context, session database.Session) error {
+		fault.Point("swap: locked")
 		var both errgroup.Group
 		both.Go(func() error { return attempt.Drain(ctx) })
 		both.Go(func() error { return unchanged(ctx, session) })
 		if err := both.Wait(); err != nil {
 			return err
 		}
-		if err := session.Exec(ctx, strings.Join(slices.Concat(swap.Detach, x.retire, x.install, x.attach, swap.Attach), ";\n")); err != nil {
+		fault.Point("swap: drained")
+		if err := session.Exec(ctx, strings.Join(slices.Concat(swap.Detach, x.retire, x.install, x.attach, swap.Attach, postSentinels(swap)), ";\n")); err != nil {
 			return err
 		}
+		fault.Point("swap: exchanged")
 		if err := runStatements(ctx, session, swap); err != nil {
 			return err
 		}
@@ -172,6 +177,7 @@ func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Dur
 		if err != nil {
 			return nil, err
 		}
+		fault.Point("finish: key validated")
 		if alarm != "" {
 			alarms = append(alarms, alarm)
 		}
@@ -182,5 +188,5 @@ func (s swapper) Finish(ctx context.Context, swap database.Swap, budget time.Dur
 	if err != nil {
 		return nil, err
 	}
-	return alarms, s.pool.Exec(ctx, analyze...)
+	return alarms, errors.Join(s.pool.Exec(ctx, analyze...), s.relieveSentinels(ctx, swap.Workspace, budget))
 }
