@@ -7,7 +7,7 @@ GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # The binary is static, and the tests share its cache.
 export CGO_ENABLED = 0
 
-.PHONY: build install package test-package demo test test-matrix soak bench lint clean
+.PHONY: build install package test-package demo test test-faults test-matrix soak bench lint clean
 
 build:
 	go build $(BUILDFLAGS) -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
@@ -29,6 +29,12 @@ test:
 	@scripts/install-servers
 	go test -count=1 -timeout 20m ./...
 
+# The scenarios pass again with triggers in place of the log.
+test-faults:
+	@scripts/install-servers
+	go test -count=1 -timeout 30m -tags faults -run TestFault ./test
+	REFIT_TEST_CAPTURE=triggers go test -count=1 -timeout 30m -run TestScenarios ./test
+
 test-package: package
 	@scripts/install-servers
 	go test -count=1 -tags packages -run TestPackages ./test -args -version=$(VERSION)
@@ -45,6 +51,7 @@ test-matrix:
 
 soak:
 	@scripts/install-servers
+	go test -count=1 -timeout 0 -tags faults -v -run TestFaultsAtRandom ./test -args -faults=260 -seed=$(SEED)
 	go test -count=1 -timeout 0 -run TestEveryHistory ./mapconvert -args -rapid.checks=300 -rapid.seed=$(SEED)
 	go test -count=1 -timeout 0 -run TestDrawnValues ./test -args -rapid.checks=100 -rapid.seed=$(SEED)
 
@@ -55,6 +62,7 @@ bench:
 lint: bin/golangci-lint
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "Run gofmt -w on: $$unformatted"; exit 1; }
 	go vet ./...
+	go vet -tags faults ./...
 	bin/golangci-lint run ./...
 
 bin/golangci-lint:

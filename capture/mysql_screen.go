@@ -10,9 +10,7 @@ import (
 // screen fails if a statement in the log may have changed a source's rows or
 // definition. Its error leaves out the statement, which may hold secrets.
 func screen(statement sqltext.Tokens, defaultSchema string, source database.Name) error {
-	if i := statement.Index("FOR"); statement.Starts("SET", "STATEMENT") && i >= 0 {
-		statement = statement[i+1:]
-	}
+	statement = bare(statement)
 	// namesAfter reports whether the source's name follows one of the words, or
 	// stands anywhere if none is given.
 	namesAfter := func(words ...string) bool {
@@ -34,7 +32,7 @@ func screen(statement sqltext.Tokens, defaultSchema string, source database.Name
 
 	verb, changed := statement.At(0), false
 	switch {
-	case verb.Is("INSERT", "REPLACE", "UPDATE", "DELETE", "WITH", "SELECT"):
+	case writes(statement):
 		if namesAfter() {
 			return broken("a write that names %s was logged as a statement; every session needs binlog_format = ROW", source)
 		}
@@ -50,4 +48,16 @@ func screen(statement sqltext.Tokens, defaultSchema string, source database.Name
 		return broken("a %s statement changed %s, or what depends on it, during the migration", strings.ToUpper(verb.Text), source)
 	}
 	return nil
+}
+
+// bare takes off the settings that a statement may have before it.
+func bare(statement sqltext.Tokens) sqltext.Tokens {
+	if i := statement.Index("FOR"); statement.Starts("SET", "STATEMENT") && i >= 0 {
+		return statement[i+1:]
+	}
+	return statement
+}
+
+func writes(statement sqltext.Tokens) bool {
+	return bare(statement).At(0).Is("INSERT", "REPLACE", "UPDATE", "DELETE", "WITH", "SELECT")
 }

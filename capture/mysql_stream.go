@@ -161,6 +161,11 @@ func (b *binlogStream) statement(ctx context.Context, schema, query string) erro
 		if err := screen(tokens, schema, source.Name); err != nil {
 			return err
 		}
+		for _, door := range source.Doors {
+			if writes(tokens) && screen(tokens, schema, door) != nil {
+				return broken("a write that may reach %s through %s was logged as a statement; every session needs binlog_format = ROW", source.Name, door)
+			}
+		}
 	}
 	return nil
 }

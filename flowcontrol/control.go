@@ -120,8 +120,10 @@ func (m *Migration) Abort(ctx context.Context) (aborted bool, err error) {
 	tooLate := refuse("migration %q has swapped, so it cannot be aborted; refit run finishes it, and refit cleanup drops the old tables", m.file.Name)
 	r, err := m.begun(ctx)
 	switch {
-	case err != nil || r.phase == New || r.phase == Aborted || r.phase == Reverted:
+	case err != nil || r.phase == Reverted:
 		return false, err
+	case r.phase == New || r.phase == Aborted:
+		return false, m.server.Builder.Discard(ctx, m.preflight())
 	case r.revertible() && r.revert:
 		return false, m.journal.ask(ctx, r.name, requestRevert, false)
 	case r.phase == Done:

@@ -93,13 +93,13 @@ func (m *Migration) Plan(ctx context.Context) (Prospect, error) {
 	case r.phase != New && r.phase != Aborted:
 		p.Plan, p.Phase, err = r.Plan, r.phase, m.unedited(r)
 	default:
-		p.Plan, err = m.rehearse(ctx)
+		p.Plan, err = m.rehearse(ctx, m.newID())
 	}
 	return p, err
 }
 
-func (m *Migration) rehearse(ctx context.Context) (mapconvert.Plan, error) {
-	plan, err := m.compile(ctx, m.newID(), false)
+func (m *Migration) rehearse(ctx context.Context, id string) (mapconvert.Plan, error) {
+	plan, err := m.compile(ctx, id, false)
 	if err = errors.Join(err, vetHooks(m.surroundings.HooksDir, m.file)); err != nil {
 		return plan, &Refusal{err}
 	}
@@ -115,6 +115,13 @@ func (m *Migration) newID() string {
 	id := make([]byte, 6)
 	_, _ = rand.Read(id) // never fails
 	return hex.EncodeToString(id)[:11] + "1"
+}
+
+// preflight is the workspace in which a runner rehearses, before there is a record. It is
+// the same each time, so that whoever comes next can clear what a killed one has left.
+func (m *Migration) preflight() database.Workspace {
+	journal, _ := m.server.Builder.Journal()
+	return m.server.Builder.Workspace(database.Digest(journal.Schema, m.file.Name)[:12], []database.Name{journal})
 }
 
 func (m *Migration) compile(ctx context.Context, id string, keep bool) (mapconvert.Plan, error) {

@@ -17,10 +17,13 @@ func (r *runner) admit(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	plan, err := r.rehearse(ctx)
+	trial := r.preflight()
+	_ = r.server.Builder.Discard(ctx, trial) // the rehearsal names a missing right
+	plan, err := r.rehearse(ctx, trial.ID)
 	if err != nil {
 		return err
 	}
+	plan.Swap.Workspace = plan.Swap.Workspace.Under(r.newID())
 	// One admission at a time, so that two migrations cannot take one table.
 	door, err := r.claim(ctx, "admission", database.SessionTimeout)
 	if err != nil {

@@ -17,7 +17,7 @@ func (c *compiler) provideFor() {
 		}
 		s.Dependents = map[string]string{}
 		for _, d := range s.Found {
-			s.Dependents[d.What] = d.Digest
+			s.Dependents[d.What], s.Called = d.Digest, s.Called || d.Kind == database.DependentFunction
 		}
 		for _, name := range s.Neighbours {
 			if !c.retires(name) && !slices.Contains(c.plan.Swap.Bystanders, name) {

@@ -169,6 +169,9 @@ func (c *compiler) newSource(ctx context.Context, at config.Text, name database.
 		survey.Open, survey.Restore, survey.Warnings, survey.Unfollowed, survey.Unlogged = "", "", nil, nil, nil
 	}
 	c.vetCopy(at, survey)
+	if survey.Doors, err = c.Catalog.Doors(ctx, name); err != nil {
+		return nil, locate(at, err)
+	}
 	survey.Rows = c.countRows(ctx, survey)
 	r := &relation{name: name, at: at, untouched: true, shape: survey.Table, strands: []strand{readerOf(survey.Table, survey.Columns)}}
 	r.ancestors = []ancestor{{name: name, columns: same(survey.Columns), rights: allRights}}

@@ -9,6 +9,10 @@ import (
 type pace struct {
 	size, most int64
 	target     time.Duration
+
+	// Of the last batch:
+	rows int64
+	took time.Duration
 }
 
 // observe adapts the size. A short batch says little about a full one.
@@ -16,6 +20,11 @@ func (p *pace) observe(rows int64, took time.Duration) {
 	if rows < p.size && took < p.target {
 		return
 	}
+	// If far fewer rows take nearly as long, the time is the statements' own, as with many partitions.
+	if p.took > p.target && rows <= max(p.rows*2/3, 1) && took > p.took*9/10 {
+		p.target = max(p.target, min(2*took, 5*time.Second))
+	}
+	p.rows, p.took = rows, took
 	fitting := int64(float64(rows) * float64(p.target) / float64(max(took, time.Microsecond)))
 	p.size = max(min(fitting, p.size*4, p.most), p.size/4, 1)
 }

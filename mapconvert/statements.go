@@ -45,6 +45,9 @@ func (c *compiler) vetStatements(ctx context.Context, texts []config.Text) {
 			if err = c.readsRetired(s); err == nil {
 				err = c.rehearsal.Try(ctx, "WITH "+strings.Join(tables, ", ")+" SELECT 1 FROM "+c.SQL.Ident(s.Object.Table)+" LIMIT 0")
 			}
+			if err != nil && strings.Contains(err.Error(), "GROUP BY") { // an entry of WITH has no key to group by
+				testable, err = false, nil
+			}
 		case s.Kind != "PROCEDURE" && !s.At(0).Is("DROP", "GRANT", "REVOKE", "COMMENT", "INSERT", "UPDATE", "DELETE"):
 			testable = false
 		}

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os/exec"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -175,7 +174,7 @@ func TestFaultOfAFullDisk(t *testing.T) {
 	onOwn(t, "<<| innodb-file-per-table=OFF "+space+":max:40M>>", func(s *shop) {
 		s.counters(40_000)
 		if s.db.Server.Kind == rig.Postgres {
-			s.must(exec.Command("prlimit", "--pid", fmt.Sprint(s.db.Server.Pid()), "--fsize=20000000").Run())
+			s.must(s.db.Server.LimitFiles(20_000_000))
 		}
 		s.migration("steps: [{reshape: {table: counters, alter: [ADD wide varchar(1000)], set: {wide: \"repeat(note, 10)\"}}}]")
 		s.says(s.refit(1, "run"), "<<could not extend file | is full>>", "refit run resumes")

@@ -180,3 +180,18 @@ func TestFaultOfARunnerFrozenWithTheLock(t *testing.T) {
 		trial.exact("swap: drained")
 	})
 }
+
+func TestFaultWithTheShadowsKeysAttachedLeavesTheParentsFree(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, servers[1])
+	s.sql("CREATE TABLE parents (id int PRIMARY KEY)", "CREATE TABLE children (id int PRIMARY KEY, FOREIGN KEY (id) REFERENCES parents (id))",
+		"INSERT INTO parents VALUES (1)", "INSERT INTO children VALUES (1)")
+	s.migration("steps: [{reshape: {table: children}}]")
+	if !s.dies(filepath.Join(t.TempDir(), "once"), "swap: keys attached", "run") {
+		t.Fatal("the point has not fired")
+	}
+	s.sql("DELETE FROM children")
+	s.until("the parent to be free", func() bool { return s.db.Run(s.Context(), "DELETE FROM parents") == nil })
+	s.refit(0, "run")
+	s.rejects("INSERT INTO children VALUES (1)")
+}

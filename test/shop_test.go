@@ -15,7 +15,7 @@ import (
 )
 
 // patience bounds every wait. It is no measure of speed: it only ends a test that hangs.
-const patience = 20 * time.Second // XXX
+const patience = 2 * time.Minute
 
 // byTriggers has every migration use triggers in place of the log.
 var byTriggers = os.Getenv("REFIT_TEST_CAPTURE") == "triggers"

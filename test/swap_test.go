@@ -101,3 +101,29 @@ func TestOldAndNewClientsLoseNoUpdate(t *testing.T) {
 	s.sql("UPDATE counters SET n = n + 1")
 	s.same("SELECT n FROM tens", "SELECT 20")
 }
+
+// Such a function knows its table by number, so a call that has waited for the swap reaches the old one.
+func TestCallThatWaitedForTheSwapWritesTheNewTableOrFails(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, servers[0])
+	s.counters(1)
+	s.sql("CREATE FUNCTION add() RETURNS int LANGUAGE sql BEGIN ATOMIC INSERT INTO counters VALUES (2, 0) RETURNING id; END")
+	s.migration(strings.Replace(addColumn, "manual", "manual, budget: 1m, sql: [SELECT pg_advisory_xact_lock(7)]", 1))
+	gate := s.session("SELECT pg_advisory_lock(7)")
+	waiting := func(event string) {
+		s.until("a session to wait", func() bool {
+			return s.int("SELECT count(*) FROM pg_stat_activity WHERE datname = '{db}' AND wait_event = '"+event+"'") > 0
+		})
+	}
+	s.run()
+	s.awaitPhase("ready")
+	cutover, called := s.start("cutover"), make(chan error)
+	waiting("advisory")
+	go func() { called <- s.db.Run(s.Context(), "SELECT add()") }()
+	waiting("relation")
+	s.on(gate, "SELECT pg_advisory_unlock(7)")
+	if s.ends(cutover, 0); <-called != nil {
+		s.sql("SELECT add()")
+	}
+	s.same("SELECT id FROM counters", "VALUES (1), (2)")
+}

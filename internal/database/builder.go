@@ -21,6 +21,11 @@ type Workspace struct {
 // Name names a bookkeeping table.
 func (w Workspace) Name(role string) Name { return Name{w.Schema, w.Prefix + role} }
 
+// Under is the same workspace with another ID.
+func (w Workspace) Under(id string) Workspace {
+	return Workspace{id, strings.ReplaceAll(w.Schema, w.ID, id), strings.ReplaceAll(w.Prefix, w.ID, id)}
+}
+
 // Builder makes and removes refit's own objects.
 type Builder interface {
 	// Journal names the table of all migrations, with the statements that make

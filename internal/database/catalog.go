@@ -21,6 +21,8 @@ type Catalog interface {
 	// Unmet lists what the server's settings and the user's rights lack for a
 	// migration, each with its remedy.
 	Unmet(ctx context.Context, n Needs) ([]error, error)
+	// Doors finds Source.Doors, on a server that may log a statement in place of its rows.
+	Doors(ctx context.Context, name Name) ([]Name, error)
 	// Size is the bytes that the tables of a workspace with some roles take on disk.
 	Size(ctx context.Context, w Workspace, roles ...string) (int64, error)
 	// Remains lists what any migration has made in the database, by the ID of its workspace.

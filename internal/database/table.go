@@ -109,6 +109,10 @@ type Source struct {
 	Watched bool `json:"watched,omitempty"`
 	// Dependents has a digest for each dependent object that the plan provides for.
 	Dependents map[string]string `json:"dependents,omitempty"`
+	// Called means that a function is among them.
+	Called bool `json:"called,omitempty"`
+	// Doors lists the views, routines and tables with triggers through which a statement can write it without naming it.
+	Doors []Name `json:"doors,omitempty"`
 	// Definition is a digest of all that was carried over from it.
 	Definition string `json:"definition"`
 	// Open makes the log carry whole rows of it, and Restore undoes that.

@@ -217,5 +217,11 @@ func (s *Server) Crash(ctx context.Context, settings ...string) error {
 	return s.serve(ctx)
 }
 
-// Pid is that of the server's first process.
-func (s *Server) Pid() int { return s.process.Process.Pid }
+// LimitFiles makes writes past a size fail, in the processes that the server starts from now on.
+func (s *Server) LimitFiles(bytes int) error {
+	command, err := s.command([]string{"prlimit", "--pid", strconv.Itoa(s.process.Process.Pid), "--fsize=" + strconv.Itoa(bytes)})
+	if err != nil {
+		return err
+	}
+	return command.Run()
+}

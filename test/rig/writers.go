@@ -135,7 +135,7 @@ func (w *Writers) write(ctx context.Context, n int) error {
 			w.record(func(t *Tally) { t.Commits++ })
 		case is(err, "40P01", 1213):
 			w.record(func(t *Tally) { t.Deadlocks++ })
-		case !is(err, "23505", 1062):
+		case !is(err, "23505", 1062, 1761):
 			return err
 		}
 	}

@@ -130,7 +130,10 @@ func (s server) handover(ctx context.Context, session database.Session, h heir) 
 	for i, key := range h.shadow.ForeignKeys {
 		spare := database.ForeignKey{Name: spareKeyName(h.shadow.Name, i)}
 		if live.hasKey(spare.Name) {
-			clauses = append(clauses, dropForeignKey(spare), addForeignKey(key.Name, key))
+			clauses = append(clauses, dropForeignKey(spare))
+		}
+		if !live.hasKey(key.Name) {
+			clauses = append(clauses, addForeignKey(key.Name, key))
 		}
 	}
 	if clauses != nil {

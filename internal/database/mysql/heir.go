@@ -103,8 +103,9 @@ func (h heir) urgent() bool { return len(h.incoming)+len(h.shadow.Triggers) > 0 
 
 // brief spells what an heir queues. MariaDB can take the urgent part of the
 // handover in the same statement, and then sees it through even if refit dies.
+// If the RENAME fails instead, it frees the parents from the shadow's keys.
 func (s server) brief(ctx context.Context, h *heir) error {
-	if h.queued = lockTables(append(h.also(), h.shadow.Final)...); !s.mariaDB || !h.urgent() {
+	if h.queued = lockTables(append(h.also(), h.shadow.Final)...); !s.mariaDB || (!h.urgent() && len(h.shadow.ForeignKeys) == 0) {
 		return nil
 	}
 	var spares []string
@@ -112,7 +113,11 @@ func (s server) brief(ctx context.Context, h *heir) error {
 		spares = append(spares, spareTriggerName(h.shadow.Name, i))
 	}
 	statements, err := s.urgencies(ctx, s.pool.Session, *h, database.Map(h.sources, func(s database.Source) database.Name { return s.Name }), spares)
-	h.queued = "BEGIN NOT ATOMIC " + strings.Join(database.Map(append([]string{h.queued, unchecked}, statements...), func(statement string) string {
+	retreat := "RESIGNAL;"
+	for i := range h.shadow.ForeignKeys {
+		retreat = fmt.Sprintf("ALTER TABLE IF EXISTS %s DROP FOREIGN KEY IF EXISTS %s; %s", table(h.shadow.Name), ident(spareKeyName(h.shadow.Name, i)), retreat)
+	}
+	h.queued = "BEGIN NOT ATOMIC DECLARE EXIT HANDLER FOR 1146 BEGIN " + retreat + " END; " + strings.Join(database.Map(append([]string{h.queued, unchecked}, statements...), func(statement string) string {
 		return "EXECUTE IMMEDIATE " + text(statement) + "; "
 	}), "") + "END"
 	return err

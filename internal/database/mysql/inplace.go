@@ -3,6 +3,7 @@ package mysql
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,6 +26,11 @@ func (d *draft) InPlace(ctx context.Context, source database.Table, final databa
 	}
 	if !slices.EqualFunc(want.ForeignKeys, source.ForeignKeys, func(a, b database.ForeignKey) bool { return addForeignKey(a.Name, a) == addForeignKey(b.Name, b) }) {
 		return change, &database.NeedsCopy{Reason: "the foreign keys change"}
+	}
+	if files, err := (tapper{d.server}).Files(ctx, source.Name); err == nil {
+		if hidden, _ := d.pool.Exists(ctx, "SELECT 1 FROM "+d.innoDB("columns")+" WHERE name = 'FTS_DOC_ID' AND table_id = "+files[0]); hidden {
+			return change, &database.NeedsCopy{Reason: "the table has, or has had, a full-text index"}
+		}
 	}
 	fresh, err := d.Draft(ctx, source)
 	if err != nil {
@@ -155,7 +161,10 @@ func (a alterer) Swap(ctx context.Context, swap database.Swap, attempt database.
 				return err
 			}
 			fault.Point("swap: locked")
-			return s.Exec(ctx, swap.InPlace.Statements...)
+			if err := s.Exec(ctx, swap.InPlace.Statements...); err != nil {
+				return fmt.Errorf("%w; if the server will not make this change in place, run refit abort and write method: copy", err)
+			}
+			return nil
 		})
 	})
 	fault.Point("swap: ended")

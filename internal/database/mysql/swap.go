@@ -200,11 +200,14 @@ func (f *fence) run(ctx context.Context, attempt database.Attempt) (time.Duratio
 			return err
 		}
 		fault.Point("swap: drained")
-		if err := f.attach(limited); err != nil {
-			return err
+		err := f.attach(limited)
+		if fault.Point("swap: keys attached"); err == nil {
+			err = f.script.begin(limited)
 		}
-		fault.Point("swap: keys attached")
-		if err := f.script.begin(limited); err != nil {
+		if err != nil { // the shadows' keys would refuse deletes in their parents once the fence is down
+			last, cancel := context.WithDeadline(ctx, deadlines.Start.Add(f.budget*9/10))
+			defer cancel()
+			_ = f.detach(last, f.swap) // Settle does it again
 			return err
 		}
 		fault.Point("swap: statements begun")

@@ -125,3 +125,31 @@ func (r *rehearsal) carryView(ctx context.Context, name database.Name, successio
 	}
 	return v.body.Respell(row.Text(1), changes), nil
 }
+
+func (c catalog) Doors(ctx context.Context, name database.Name) ([]database.Name, error) {
+	const own = " NOT IN ('sys', 'mysql')"
+	var objects []view
+	for _, query := range []string{
+		"SELECT table_schema, table_name, view_definition FROM information_schema.views WHERE table_schema" + own,
+		"SELECT event_object_schema, event_object_table, action_statement FROM information_schema.triggers WHERE trigger_schema" + own,
+		"SELECT routine_schema, routine_name, routine_definition FROM information_schema.routines WHERE routine_schema" + own,
+	} {
+		rows, err := c.pool.Rows(ctx, query)
+		if err != nil {
+			return nil, err
+		}
+		for _, row := range rows {
+			body, _ := sqltext.MySQLANSI.Lex(row.Text(2))
+			objects = append(objects, view{database.Name{Schema: row.Text(0), Table: row.Text(1)}, body})
+		}
+	}
+	doors := []database.Name{name}
+	for i := 0; i < len(doors); i++ {
+		for _, o := range objects {
+			if o.body.Mentions(doors[i].Table) && (o.name.Schema == doors[i].Schema || o.body.Mentions(doors[i].Schema)) && !slices.Contains(doors, o.name) {
+				doors = append(doors, o.name)
+			}
+		}
+	}
+	return doors[1:], nil
+}

@@ -263,7 +263,15 @@ func respell(statements []string, schemas map[string]string) []string {
 
 // try makes each node on the shadows, and sees which views change their columns.
 func (c *carrying) try(ctx context.Context) error {
-	if err := c.Try(ctx, c.hosts...); err != nil {
+	ready := slices.Clone(c.hosts)
+	for _, s := range c.successions {
+		for _, index := range cmp.Or(s.Heir, &database.Shadow{}).Late { // a view may rely on a key
+			if index.Unique && !slices.Contains(ready, index.Build[0]) {
+				ready = append(ready, index.Build...)
+			}
+		}
+	}
+	if err := c.Try(ctx, ready...); err != nil {
 		return err
 	}
 	for _, p := range c.passengers {

@@ -160,6 +160,8 @@ func (c catalog) Unmet(ctx context.Context, n database.Needs) ([]error, error) {
 	return database.Map(needs, errors.New), err
 }
 
+func (catalog) Doors(context.Context, database.Name) ([]database.Name, error) { return nil, nil }
+
 // moving names what is not marked volatile, yet changes between transactions.
 var moving = []string{
 	"select", "table", "now", "age", "statement_timestamp", "transaction_timestamp", "current_timestamp", "current_date",

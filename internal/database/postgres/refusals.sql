@@ -24,6 +24,8 @@ SELECT format('%s %s', name, cause) FROM rel, LATERAL (
   UNION ALL SELECT format('has the constraint %s, of a kind that refit cannot carry over; drop it first', conname)
     FROM pg_constraint c WHERE conrelid = rel.oid AND CASE contype
       WHEN 'f' THEN to_jsonb(c) ->> 'conperiod' = 'true' OR to_jsonb(c) ->> 'conenforced' = 'false' WHEN 'n' THEN NOT convalidated END
+  UNION ALL SELECT format('has trigger %I in another state than the whole table; enable or disable it alike', t.tgname)
+    FROM pg_trigger t JOIN pg_trigger whole ON whole.oid = t.tgparentid WHERE t.tgrelid = rel.oid AND t.tgenabled <> whole.tgenabled AND NOT whole.tgisinternal
   UNION ALL SELECT format('belongs to %s; change it through the extension', pg_describe_object(refclassid, refobjid, 0))
     FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = rel.oid AND deptype IN ('e', 'x')
   UNION ALL SELECT format('has a security label of %s, which refit cannot carry over; remove it first', provider)

@@ -76,6 +76,8 @@ func (s *succession) pass(swap database.Swap, shadow database.Shadow, fresh rela
 			continue
 		case was.Identity != "" && c.Identity != "":
 			s.retire = append(s.retire, fmt.Sprintf("SELECT setval(%s, old.last_value, old.is_called) FROM %s AS old, %s AS heir WHERE heir.is_called", text(heir), from, heir))
+		case c.Identity != "" && from != "": // a serial becomes one
+			s.retire = append(s.retire, advance(heir, "SELECT last_value FROM "+from+" WHERE is_called"))
 		case n > 0 && heir == "":
 			continue
 		}

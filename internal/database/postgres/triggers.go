@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/refit-db/refit/internal/database"
@@ -53,13 +54,33 @@ func postSentinels(swap database.Swap) []string {
 	statements := []string{triggerFunction(function, `BEGIN RAISE serialization_failure USING MESSAGE = format(
 		'%s was replaced by a schema migration after this transaction took its snapshot', TG_TABLE_NAME), HINT = 'Retry the transaction.'; END`)}
 	for _, shadow := range swap.Shadows {
-		for _, name := range append(database.Map(shadow.Partitions, func(p database.Partition) database.Name { return p.Final }), shadow.Final) {
-			statements = append(statements, "DO "+text(fmt.Sprintf(`BEGIN EXECUTE format($$CREATE TRIGGER %s BEFORE UPDATE OR DELETE ON %%s FOR EACH STATEMENT
-				WHEN (now() < %%L AND current_setting('transaction_isolation') <> 'read committed' AND NOT pg_visible_in_snapshot(%%L, pg_current_snapshot()))
-				EXECUTE FUNCTION %s()$$, %s, clock_timestamp() + interval '10 min', pg_current_xact_id()); END`, triggerName(function), table(function), class(name))))
+		statements = append(statements, "DO "+text(fmt.Sprintf(`BEGIN EXECUTE format($$CREATE TRIGGER %s BEFORE UPDATE OR DELETE ON %%s FOR EACH STATEMENT
+			WHEN (now() < %%L AND current_setting('transaction_isolation') <> 'read committed' AND NOT pg_visible_in_snapshot(%%L, pg_current_snapshot()))
+			EXECUTE FUNCTION %s()$$, %s, clock_timestamp() + interval '10 min', pg_current_xact_id()); END`, triggerName(function), table(function), class(shadow.Final))))
+	}
+	return append(statements, sealRetired(swap)...)
+}
+
+// sealRetired is against a call of a function that knows its table by number, and has waited
+// for the swap's lock. It would write the retired table. Only a revert may.
+func sealRetired(swap database.Swap) (statements []string) {
+	function := swap.Workspace.Name(sentinel + "_retired")
+	for _, source := range swap.Retiring() {
+		for _, member := range source.Members() {
+			if source.Called {
+				statements = append(statements, fmt.Sprintf("CREATE TRIGGER %s BEFORE INSERT OR UPDATE OR DELETE ON %s FOR EACH STATEMENT EXECUTE FUNCTION %s()",
+					triggerName(function), table(database.Name{Schema: source.Retired.Schema, Table: member.Table}), table(function)))
+			}
 		}
 	}
-	return statements
+	if statements == nil {
+		return nil
+	}
+	return slices.Insert(statements, 0, triggerFunction(function, `BEGIN
+		IF starts_with(TG_TABLE_SCHEMA, 'refit_') AND current_setting('application_name') <> 'refit' THEN
+			RAISE serialization_failure USING MESSAGE = format('%s was replaced by a schema migration while this statement waited', TG_TABLE_NAME), HINT = 'Retry the transaction.';
+		END IF;
+		RETURN NULL; END`))
 }
 
 // relieveSentinels takes them away if that is safe and easy now, and else leaves them to Tidy.

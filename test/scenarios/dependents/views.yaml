@@ -5,6 +5,7 @@ setup:
   - CREATE VIEW everything AS SELECT * FROM orders
   - CREATE VIEW large AS SELECT o.id, o.shop FROM orders o WHERE o.shop > 2 WITH CHECK OPTION
   - CREATE VIEW {db}_far.counts AS SELECT shop, count(*) AS n FROM <<public | {db}>>.large GROUP BY shop
+  - CREATE VIEW grouped AS SELECT id, status, count(*) AS n FROM orders GROUP BY id<<| , status>>
   - CREATE VIEW steady AS SELECT id FROM orders
   - <<GRANT SELECT, UPDATE (shop) ON large TO pg_monitor; GRANT SELECT ON {db}_far.counts TO PUBLIC; ALTER VIEW large OWNER TO pg_read_all_data |>>
   - <<COMMENT ON VIEW large IS 'it''s'; COMMENT ON COLUMN large.id IS 'key'; ALTER VIEW large ALTER shop SET DEFAULT 3 |>>
@@ -20,6 +21,7 @@ blocking:
   - ...
   - CREATE OR REPLACE VIEW everything AS SELECT id, store AS shop, total, status, fax FROM sales
   - CREATE OR REPLACE VIEW large AS SELECT o.id, o.store AS shop FROM sales o WHERE o.store > 2 WITH CHECK OPTION
+  - <<| CREATE OR REPLACE VIEW grouped AS SELECT id, status, count(*) AS n FROM sales GROUP BY id, status>>
   - <<CREATE VIEW {db}_far.counts AS SELECT shop, count(*) AS n FROM large GROUP BY shop | CREATE OR REPLACE VIEW steady AS SELECT id FROM sales>>
   - <<GRANT SELECT, UPDATE (shop) ON large TO pg_monitor; GRANT SELECT ON {db}_far.counts TO PUBLIC; ALTER VIEW large OWNER TO pg_read_all_data |>>
   - <<COMMENT ON VIEW large IS 'it''s'; COMMENT ON COLUMN large.id IS 'key'; ALTER VIEW large ALTER shop SET DEFAULT 3 |>>

@@ -1,4 +1,5 @@
 # Only the last generation is migrated. A session with its checks off cascades nothing.
+log_only: true
 fixture: family
 migration: |
   cutover: {when: manual}

@@ -1,4 +1,5 @@
 # A table in the middle: keys in and out, which all cascade, and hold throughout.
+log_only: true
 fixture: family
 migration: |
   cutover: {when: manual}

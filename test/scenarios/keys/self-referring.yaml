@@ -1,4 +1,5 @@
 # Each delete falls down a chain of the table's own rows.
+log_only: true
 setup:
   - >-
     CREATE TABLE staff{} (id int PRIMARY KEY, boss int, mentor int, n int,

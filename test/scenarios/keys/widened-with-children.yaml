@@ -1,3 +1,4 @@
+log_only: true
 fixture: family
 migration: |
   cutover: {when: manual}

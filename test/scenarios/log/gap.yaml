@@ -1,4 +1,5 @@
 # The log goes while no runner is there.
+log_only: true
 settings: []
 setup:
   - CREATE TABLE notes{} (id int PRIMARY KEY, n int)

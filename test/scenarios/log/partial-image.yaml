@@ -1,4 +1,5 @@
 # A session that logs only the columns that change.
+log_only: true
 only: mariadb
 setup:
   - CREATE TABLE notes{} (id int PRIMARY KEY, body varchar(20), n int)

@@ -1,4 +1,5 @@
 # Somebody else changes the table in mid-migration.
+log_only: true
 setup:
   - CREATE TABLE notes{} (id int PRIMARY KEY, body varchar(20), n int)
   - INSERT INTO notes{} SELECT n, 'a', n FROM {1..300}

@@ -1,4 +1,5 @@
 # Only the verification can see this write.
+log_only: true
 only: mariadb
 fixture: orders
 migration: |

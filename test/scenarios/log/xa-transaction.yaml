@@ -1,4 +1,5 @@
 # Its rows are logged before its outcome is known.
+log_only: true
 only: mariadb
 setup:
   - CREATE TABLE notes{} (id int PRIMARY KEY, body varchar(20), n int)

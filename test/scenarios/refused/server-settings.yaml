@@ -1,4 +1,5 @@
 # Settings, rights and the key are all named at once.
+log_only: true
 settings: ["<<wal_level=replica | binlog-format=MIXED binlog-row-image=MINIMAL>>"]
 setup:
   - CREATE TABLE heap (n int)
