@@ -17,7 +17,7 @@ func (t *tracing) soften(ctx context.Context) {
 	for n, name := range t.Results {
 		shadow := t.plan.Swap.Shadows[slices.IndexFunc(t.plan.Swap.Shadows, func(s database.Shadow) bool { return s.Final == name })]
 		from[n], trial[n] = t.SQL.Table(name), t.SQL.Table(shadow.Name)
-		shadow.Table.Name = name
+		shadow.Name = name
 		bases[n] = database.Base{Table: shadow.Table, Final: true}
 	}
 	var shapes []database.OldShape
