@@ -68,7 +68,7 @@ func (b *Buffer) Collect(ctx context.Context) error {
 func (b *Buffer) intact(ctx context.Context, files []string) error {
 	intact, err := b.server.Tapper.Intact(ctx, files)
 	if err == nil && !intact {
-		return &capture.Broken{Reason: "a table or a partition was truncated, dropped or rebuilt during the migration, which fires no trigger"}
+		return &capture.Broken{Reason: "a table or a partition was truncated, dropped or rebuilt during the migration; TRUNCATE and the like fire no trigger"}
 	}
 	return err
 }

@@ -125,7 +125,7 @@ func (m *Migration) Abort(ctx context.Context) (aborted bool, err error) {
 	case r.phase == New || r.phase == Aborted:
 		return false, m.server.Builder.Discard(ctx, m.preflight())
 	case r.revertible() && r.revert:
-		return false, m.journal.ask(ctx, r.name, requestRevert, false)
+		return false, m.callOffRevert(ctx, r)
 	case r.phase == Done:
 		return false, tooLate
 	}

@@ -139,6 +139,18 @@ func (m *Migration) Revert(ctx context.Context, watch func(Status)) (Status, err
 	return s, err
 }
 
+// callOffRevert withdraws the request, and sees an attempt out that may have begun.
+func (m *Migration) callOffRevert(ctx context.Context, done record) error {
+	if err := errors.Join(m.journal.ask(ctx, done.name, requestRevert, false), database.Sleep(ctx, 3*poll)); err != nil {
+		return err
+	}
+	s, err := m.await(ctx, func(s Status) bool { return !s.Running || s.Revert == nil || s.Revert.Phase != CuttingOver })
+	if err == nil && (s.Phase == Reverted || (s.Revert != nil && (s.Revert.Phase == CuttingOver || s.Revert.Phase == Done))) {
+		return refuse("the revert of %q has reached its swap, so it cannot be called off; refit status shows the outcome, and refit run finishes it", done.name)
+	}
+	return err
+}
+
 var errCalledOff = errors.New("the revert was called off, and the new tables are still in service")
 
 // RevertStatus is the state of the way back, while that is open.

@@ -97,6 +97,9 @@ func (c *compiler) trace(ctx context.Context, m *config.Migration, steps []*step
 		Trail: Trail{Results: map[int]database.Name{}, Sources: map[int]database.Name{}, Fillers: map[int]map[string]string{}}}
 	for _, r := range c.results() {
 		t.Results[t.number(r)], t.told[r] = r.name, r.shape.Columns
+		if !soft && len(r.shape.Key) == 0 {
+			c.problems = append(c.problems, r.at.Errorf("revert_window must follow the changes of %s, which will have no key; give the join a surrogate", r.name))
+		}
 	}
 	for _, s := range slices.Backward(steps) {
 		if err := t.retrace(ctx, s); err != nil {

@@ -3,6 +3,7 @@ package mapconvert
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/engine"
@@ -34,6 +35,8 @@ func (t *tracing) retraceReshape(ctx context.Context, s *step) error {
 		switch text, given := undo[old.Name]; {
 		case given:
 			problems = append(problems, r.undo(ctx, over, old, text))
+		case !lives && t.purpose != "revert_window" && forward.reads(old.Name):
+			problems = append(problems, s.Reshape.Table.Errorf("%s would compute new values from %q, which is dropped; give it an expression over the new columns under undo", t.purpose, old.Name))
 		case !lives || !t.tells(out, now.Name):
 		case forward.computes(now) && now.Generated == "":
 			problems = append(problems, s.Reshape.Table.Errorf("%s needs to know the old value of %q, which this step computes anew; give it an expression over the new columns under undo", t.purpose, old.Name))
@@ -87,4 +90,12 @@ func (t *tracing) noteDropped(r *Retrace) error {
 	keys := database.Table{Columns: in.shape.KeyColumns(), Key: in.shape.Key, Secured: in.shape.Secured}
 	r.Dropped = t.note(in, keys, database.List(keys.Key, t.SQL.Ident), where.SQL+" IS NOT TRUE")
 	return nil
+}
+
+// reads reports whether an expression of set uses a column.
+func (r *reshaping) reads(column string) bool {
+	return slices.ContainsFunc(r.step.Set, func(pair config.Pair) bool {
+		expr, _ := r.SQL.Syntax().Lex(pair.Value.Value)
+		return expr.Mentions(column)
+	})
 }

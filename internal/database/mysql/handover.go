@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -47,7 +48,7 @@ func (f *fence) attach(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	f.links = append(f.links, l)
+	f.links, l.delicate = append(f.links, l), slices.ContainsFunc(f.heirs, func(h heir) bool { return len(h.shadow.Triggers) > 0 })
 	return l.run(ctx, statements...)
 }
 
@@ -78,7 +79,7 @@ func (f *fence) inherit(ctx context.Context) {
 	for _, h := range f.heirs {
 		all.Go(func() error {
 			ctx := ctx
-			if h.urgent() {
+			if h.link.delicate = f.renamer.delicate; h.urgent() {
 				var cancel context.CancelFunc
 				ctx, cancel = database.Afterwards(ctx)
 				defer cancel()

@@ -16,6 +16,9 @@ type link struct {
 	id   int64
 	done chan struct{} // closed when the started statement has ended
 	err  error
+	// delicate means that its statement may be rewriting the files of triggers,
+	// which MariaDB leaves broken if it is killed. Only the lock timeout ends it.
+	delicate bool
 }
 
 // link opens a connection that neither waits for a lock nor idles for longer
@@ -74,7 +77,9 @@ func (l *link) close(ctx context.Context) {
 	if l.running() {
 		ctx, cancel := database.Afterwards(ctx)
 		defer cancel()
-		_ = l.pool.Exec(ctx, fmt.Sprintf("KILL %d", l.id)) // fails if it has just ended
+		if !l.delicate {
+			_ = l.pool.Exec(ctx, fmt.Sprintf("KILL %d", l.id)) // fails if it has just ended
+		}
 		if l.wait(ctx) != nil && l.running() {
 			go l.Close() // the network is gone; Close would wait for the statement
 			return

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -211,6 +212,7 @@ func (f *fence) run(ctx context.Context, attempt database.Attempt) (time.Duratio
 			return err
 		}
 		fault.Point("swap: statements begun")
+		f.renamer.delicate = f.swap.Tapped || slices.ContainsFunc(f.swap.Retiring(), hasTriggers)
 		if err := f.keeper.run(limited, "DROP TABLE "+table(f.swap.Workspace.Name(sentry))); err != nil {
 			return err
 		}
@@ -239,10 +241,18 @@ func (f *fence) run(ctx context.Context, attempt database.Attempt) (time.Duratio
 func (f *fence) overtakes(ctx context.Context) bool {
 	ctx, cancel := database.Afterwards(ctx)
 	defer cancel()
+	if f.renamer.delicate { // it fails on the sentry, or else goes through
+		f.keeper.close(ctx)
+		return f.renamer.wait(ctx) == nil
+	}
 	for f.renamer.running() && f.pool.Exec(ctx, fmt.Sprintf("KILL QUERY %d", f.renamer.id)) == nil {
 		_ = database.Sleep(ctx, time.Millisecond)
 	}
 	return !f.renamer.running() && f.renamer.err == nil
+}
+
+func hasTriggers(source database.Source) bool {
+	return slices.ContainsFunc(slices.Collect(maps.Keys(source.Dependents)), func(what string) bool { return strings.HasPrefix(what, "trigger ") })
 }
 
 func (f *fence) rename() string {
