@@ -44,6 +44,9 @@ type Follower interface {
 	// Clear takes out what came of the rows' keys, ahead of their redo.
 	Clear(ctx context.Context, s database.Session, rows Rows) error
 
+	// Rosters spells database.Values.Roster of the defining query and of the output, or returns
+	// nothing if they cannot be compared so. It needs what Compare needs.
+	Rosters(ctx context.Context, s database.Session, keys database.Filter) (defined, written string, err error)
 	// Holding selects the keys that the input or the output has.
 	Holding(keys database.Filter) string
 	// Strays counts the rows of the output that belong to no key of any operator.

@@ -36,6 +36,12 @@ func (r *reshape) picked(where string, also ...string) string {
 	return fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(append(aliased(key, r.keys()), also...)), from, key[0], where)
 }
 
+// whole selects the operator's rows at some keys, with those keys.
+func (r *reshape) whole(keys database.Filter) string {
+	_, key := r.keyed()
+	return r.picked(keys(key), r.engine.idents(actual, database.Names(r.columns))...)
+}
+
 func (r *reshape) Compare(ctx context.Context, s database.Session, table database.Name, keys database.Filter, collect func(string) error) error {
 	method := r.sql.JoinInBulk()
 	if r.mapped() || r.looksUp() { // those tables have no range that matches the input's
@@ -54,20 +60,37 @@ func (r *reshape) Compare(ctx context.Context, s database.Session, table databas
 		digested := func(query string) string {
 			return fmt.Sprintf("SELECT %s, %s AS %s FROM (%s) AS whole", join(r.keys()), r.sql.Digest(r.columns), digestColumn, query)
 		}
-		written := r.picked(keys(key), r.engine.idents(actual, database.Names(r.columns))...)
-		return collect(unbalanced(append(r.keys(), digestColumn), digested(defining), digested(written)))
+		return collect(unbalanced(append(r.keys(), digestColumn), digested(defining), digested(r.whole(keys))))
 	}
 
 	wanted := database.Qualify(expected, r.keys())
 	differences := database.Map(r.columns, func(c database.Column) string {
 		return r.sql.Differ(c, expected+"."+r.sql.Ident(c.Name), actual+"."+r.sql.Ident(c.Name))
 	})
+	if r.sql.JoinsFully() && !r.mapped() && !r.looksUp() && r.Restore == nil { // one pass over each side
+		had, either := database.Qualify(actual, r.keys()), make([]string, len(wanted))
+		for i := range either {
+			either[i] = "COALESCE(" + wanted[i] + ", " + had[i] + ")"
+		}
+		return collect(fmt.Sprintf("SELECT %s FROM (%s) AS %s FULL JOIN (%s) AS %s ON %s WHERE %s", join(aliased(either, r.keys())), defining, expected,
+			r.whole(keys), actual, database.Equal(had, wanted), strings.Join(append(differences, had[0]+" IS NULL", wanted[0]+" IS NULL"), " OR ")))
+	}
 	missingOrWrong := fmt.Sprintf("SELECT %s FROM (%s) AS %s LEFT JOIN %s ON %s AND %s WHERE %s IS NULL OR %s",
 		join(wanted), defining, expected, from, database.Equal(key, wanted), keys(key), key[0], strings.Join(differences, " OR "))
 	if err := collect(missingOrWrong); err != nil || (r.Restore != nil && r.Restore.Partial) {
 		return err
 	}
 	return r.compareSurplus(ctx, s, rows, defining, keys, collect)
+}
+
+func (r *reshape) Rosters(ctx context.Context, s database.Session, keys database.Filter) (defined, written string, err error) {
+	named := numbered("k", r.Key())
+	written = r.sql.Roster(r.whole(keys), named, r.columns)
+	if written == "" || r.Repeats || r.Restore != nil || len(r.columns) == 0 {
+		return "", "", nil
+	}
+	defining, err := r.run(ctx, s, Rows{Table: r.source.Name, Where: keys(database.Map(r.source.Key, r.sql.Ident))}, purpose{exact: true})
+	return r.sql.Roster(defining, named, r.columns), written, err
 }
 
 // compareSurplus finds the keys that have rows in the output and should have none.

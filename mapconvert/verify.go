@@ -117,7 +117,7 @@ func (v *Verification) walk(ctx context.Context, p *pass) error {
 		}
 		chunks = append(chunks, head)
 		comparing.Go(func() (err error) {
-			if found[n], err = v.compare(ctx, p, p.Input, p.rows.Within(head), limit); database.BlamesRows(err) && p.feed != nil {
+			if found[n], err = v.survey(ctx, p, head, limit); database.BlamesRows(err) && p.feed != nil {
 				found[n], err = v.compareAround(ctx, p, head, err, limit)
 			}
 			return err

@@ -28,7 +28,7 @@ type screen struct {
 
 func newScreen(file *os.File) *screen {
 	s := &screen{file: file, terminal: term.IsTerminal(int(file.Fd()))}
-	zerolog.DurationFieldUnit = time.Second
+	zerolog.DurationFieldUnit, zerolog.TimeFieldFormat = time.Second, "2006-01-02T15:04:05.000Z07:00"
 	s.log = zerolog.New(s).With().Timestamp().Logger()
 	if s.terminal {
 		s.log = s.log.Level(zerolog.WarnLevel).Output(zerolog.ConsoleWriter{

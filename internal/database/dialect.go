@@ -59,6 +59,9 @@ type Values interface {
 	Differ(c Column, a, b string) string
 	// Digest is 32 characters that change when one of the columns does.
 	Digest(columns []Column) string
+	// Roster selects the number of a query's rows, and a text with a line for each: the texts of its key and a checksum
+	// of some columns, with tabs between. The text may be cut short. It is empty on a server that joins faster than that.
+	Roster(query string, key, columns []Column) string
 }
 
 // Statements spells whole statements.
@@ -81,6 +84,8 @@ type Statements interface {
 	// Grouped selects a row per group of a query: the columns that it is grouped
 	// by, other columns from any one of its rows, and their count under a name.
 	Grouped(query string, by, also []string, count string) string
+	// JoinsFully reports whether the server has FULL JOIN.
+	JoinsFully() bool
 	// LookUp is the keyword for an inner join that goes through its left side.
 	LookUp() string
 	// Index describes a plain index of a bookkeeping table.

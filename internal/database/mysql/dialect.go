@@ -189,6 +189,8 @@ func (dialect) Grouped(query string, by, also []string, count string) string {
 		database.List(slices.Concat(by, also), ident), count, query, database.List(by, ident))
 }
 
+func (dialect) JoinsFully() bool { return false }
+
 func (dialect) LookUp() string { return "STRAIGHT_JOIN" }
 
 // Index takes a prefix of a long column.

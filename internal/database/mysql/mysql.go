@@ -86,7 +86,7 @@ func (s server) newPool(base driver.Connector, settings string) *database.Pool {
 		// At this level INSERT ... SELECT takes no locks on the rows that it reads.
 		"SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
 		fmt.Sprintf(`SET NAMES utf8mb4, autocommit = 1, completion_type = 0, sql_quote_show_create = 1, sql_safe_updates = 0, sql_big_selects = 1,
-			sql_select_limit = 18446744073709551615, lock_wait_timeout = %[1]d, wait_timeout = %[1]d, %[2]s, %[3]s`,
+			sql_select_limit = 18446744073709551615, group_concat_max_len = 4194304, lock_wait_timeout = %[1]d, wait_timeout = %[1]d, %[2]s, %[3]s`,
 			seconds(database.SessionTimeout), unlimited, settings),
 	}}, classify)
 }

@@ -90,3 +90,23 @@ func (dialect) Digest(columns []database.Column) string {
 		return "IFNULL(MD5(" + value + "), '-')"
 	}) + "))"
 }
+
+// Roster spares the server a look-up for each row, which is its only way to join.
+func (d dialect) Roster(query string, key, columns []database.Column) string {
+	keys := database.List(key, func(c database.Column) string { return d.KeyText(c, ident(c.Name)) + `, '\t'` })
+	values := database.List(columns, func(c database.Column) string {
+		value := ident(c.Name)
+		switch class := classOf(c); {
+		case c.Family == "float":
+			value += " + 0e0"
+		case c.Family == "timestamp":
+			value = "CONCAT(" + value + ", " + instant(value) + ")"
+		case class == characters || class == numbered:
+			value = "CRC32(" + value + ")"
+		case class != numeric && class != temporal:
+			value = "CRC32(CAST(" + value + " AS BINARY))"
+		}
+		return "IFNULL(CONCAT(" + value + "), '-')"
+	})
+	return fmt.Sprintf(`SELECT count(*), GROUP_CONCAT(%s, CRC32(CONCAT_WS(',', %s)), '\n' SEPARATOR '') FROM (%s) AS listed`, keys, values, query)
+}

@@ -4,6 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/refit-db/refit/internal/database"
 )
@@ -23,13 +27,25 @@ func (b builder) Unbuilt(ctx context.Context, shadow database.Shadow) ([]databas
 	return slices.DeleteFunc(slices.Clone(shadow.Late), func(i database.Index) bool { return slices.Contains(built, i.Name) }), err
 }
 
+// Build makes two at a time, which is faster than one with parallel workers.
 func (b builder) Build(ctx context.Context, _ database.Shadow, indexes []database.Index) error {
+	var builds errgroup.Group
+	var altering sync.Mutex // two that go on to take the whole table would deadlock
+	builds.SetLimit(2)
 	for _, index := range indexes {
-		if err := b.pool.Tx(ctx, nil, func(s database.Session) error { return s.Exec(ctx, index.Build...) }); err != nil {
-			return err
-		}
+		builds.Go(func() error {
+			if len(index.Build) > 1 || !strings.HasPrefix(index.Build[0], "CREATE") {
+				altering.Lock()
+				defer altering.Unlock()
+			}
+			statements := index.Build
+			if len(indexes) > 1 {
+				statements = append([]string{"SET LOCAL max_parallel_maintenance_workers = 0"}, statements...)
+			}
+			return b.pool.Tx(ctx, nil, func(s database.Session) error { return s.Exec(ctx, statements...) })
+		})
 	}
-	return nil
+	return builds.Wait()
 }
 
 func (b builder) Analyze(ctx context.Context, name database.Name) error {

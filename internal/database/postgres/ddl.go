@@ -55,6 +55,19 @@ func (i index) create(on database.Name) []string {
 	return append(statements, comment("INDEX "+name, i.Comment)...)
 }
 
+// createBeside is create that lets other indexes be built meanwhile.
+func (i index) createBeside(on database.Name) []string {
+	if i.Constraint == "" || strings.Contains(i.Constraint, "DEFERRABLE") {
+		return i.create(on)
+	}
+	build := createIndex(true, i.Name, on) + " " + i.Method
+	if i.Constraint = "UNIQUE"; i.Primary {
+		i.Constraint = "PRIMARY KEY"
+	}
+	i.Constraint += " USING INDEX " + ident(i.Name)
+	return append([]string{build}, i.create(on)...)
+}
+
 func createIndex(unique bool, name string, on database.Name) string {
 	statement := "CREATE INDEX "
 	if unique {

@@ -108,6 +108,8 @@ func (dialect) Digest(columns []database.Column) string {
 	return "left(encode(sha256(convert_to(ROW(" + database.List(database.Names(columns), ident) + ")::text, 'UTF8')), 'hex'), 32)"
 }
 
+func (dialect) Roster(string, []database.Column, []database.Column) string { return "" }
+
 func (dialect) Own(name string, kind database.OwnKind) database.Column {
 	if kind == database.OwnInteger {
 		return database.Column{Name: name, Type: "bigint", Family: "int8"}
@@ -177,6 +179,8 @@ func (dialect) Grouped(query string, by, also []string, count string) string {
 	return fmt.Sprintf("SELECT DISTINCT ON (%[1]s) %[2]s, count(*) OVER (PARTITION BY %[1]s) AS %[3]s FROM (%[4]s) AS grouped",
 		database.List(by, ident), database.List(slices.Concat(by, also), ident), count, query)
 }
+
+func (dialect) JoinsFully() bool { return true }
 
 func (dialect) LookUp() string { return "JOIN" }
 

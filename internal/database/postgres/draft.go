@@ -214,7 +214,9 @@ func (d *draft) Finish(ctx context.Context, f database.Finishing) (database.Shad
 	}
 	for _, i := range r.Indexes {
 		if !i.Exclusion && (!f.Keyed || !shadow.IsKey(i.Index)) {
-			i.Build = append(r.partsOf(i), i.create(d.name)...)
+			if i.Build = append(r.partsOf(i), i.create(d.name)...); r.Partitioning == "" {
+				i.Build = i.createBeside(d.name)
+			}
 			shadow.Late = append(shadow.Late, i.Index)
 			statements = append(statements, i.drop(r))
 		}
