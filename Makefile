@@ -7,7 +7,7 @@ GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # The binary is static, and the tests share its cache.
 export CGO_ENABLED = 0
 
-.PHONY: build install package test-package demo test test-faults test-matrix soak bench lint clean
+.PHONY: build install package test-package demo test test-faults test-matrix soak bench bench-long bench-tpcc lint clean
 
 build:
 	go build $(BUILDFLAGS) -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
@@ -55,9 +55,19 @@ soak:
 	go test -count=1 -timeout 0 -run TestEveryHistory ./mapconvert -args -rapid.checks=300 -rapid.seed=$(SEED)
 	go test -count=1 -timeout 0 -run TestDrawnValues ./test -args -rapid.checks=100 -rapid.seed=$(SEED)
 
+# BENCH is a pattern for the benchmarks. They draw their plots in dist/plots.
+BENCHMARK = REFIT_PLOTS='$(CURDIR)/dist/plots' go test -p 1 -run '^$$' -benchtime 1x -timeout 0 -bench
+BENCH ?= Sysbench|Backlog|BufferSize|BatchSize
 bench:
-	@scripts/install-servers postgres mariadb nginx
-	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./mapconvert ./test
+	@scripts/install-servers postgres mariadb sysbench nginx
+	$(BENCHMARK) '$(BENCH)' ./mapconvert ./test
+
+bench-long: BENCH = Interference|Estimate|Scale|Memory|Pause|Join|Split|GroupSize|PassThrough|Held|Interruption
+bench-long: bench
+
+bench-tpcc:
+	@scripts/install-servers postgres mariadb percona-toolkit
+	$(BENCHMARK) TPCC ./test
 
 lint: bin/golangci-lint
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "Run gofmt -w on: $$unformatted"; exit 1; }

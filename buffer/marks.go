@@ -38,8 +38,11 @@ func (b *Buffer) Unread() int64 {
 	if lag < time.Second { // that may be only a marker's own way
 		return 0
 	}
-	return int64(float64(b.captured.Load()) * lag.Seconds() / time.Since(b.since).Seconds())
+	return int64(b.Rate() * lag.Seconds())
 }
+
+// Rate is the changes in a second, since the buffer was opened.
+func (b *Buffer) Rate() float64 { return float64(b.captured.Load()) / time.Since(b.since).Seconds() }
 
 // send commits synchronously, which also flushes the commits before it that did not.
 func (b *Buffer) send(ctx context.Context) (int64, error) {

@@ -48,16 +48,21 @@ func LoadDaemon(path string) (*Daemon, error) {
 }
 
 // Resolve puts the URL into a migration that names one of the daemon's databases.
-func (d *Daemon) Resolve(m *Migration) error {
-	if !IsLabel(m.Database.Value) {
-		return nil
+func (d *Daemon) Resolve(m *Migration) (err error) {
+	m.Database, err = d.URL(m.Database)
+	return err
+}
+
+// URL looks a database's name up. Any other text is returned as it is.
+func (d *Daemon) URL(name Text) (Text, error) {
+	if !IsLabel(name.Value) {
+		return name, nil
 	}
-	url, known := d.Databases[m.Database.Value]
+	url, known := d.Databases[name.Value]
 	if !known {
-		names := slices.Sorted(maps.Keys(d.Databases))
-		return m.Database.Errorf("the daemon's config has no database %q; it has: %s", m.Database.Value, strings.Join(names, ", "))
+		return name, name.Errorf("the daemon's config has no database %q; it has: %s", name.Value, strings.Join(slices.Sorted(maps.Keys(d.Databases)), ", "))
 	}
 	url, err := url.Expand()
-	m.Database.Value = url.Value
-	return err
+	name.Value = url.Value
+	return name, err
 }

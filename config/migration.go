@@ -38,7 +38,8 @@ type Migration struct {
 	// Triggers means capture by triggers instead of the log.
 	Triggers       bool          `json:"triggers,omitempty"`
 	RevertWindow   time.Duration `json:"revert_window,omitempty"`
-	Limits         Limits        `json:"-"` // so they may change in mid-migration
+	Limits         Limits        `json:"-"` // these two may change in mid-migration
+	Throttle       Throttle      `json:"-"`
 	AbortOnBadRows bool          `json:"abort_on_bad_rows,omitempty"`
 	Cutover        Cutover       `json:"cutover"`
 }
@@ -107,13 +108,13 @@ func ParseSubmitted(path string, data []byte) (*Migration, error) {
 	return (&reader{file: path, submitted: true}).migration(root)
 }
 
-func (r *reader) database(n *yaml.Node) Text {
-	t := r.text(n, "database")
+func (r *reader) database(n *yaml.Node, key string) Text {
+	t := r.text(n, key)
 	if !r.submitted {
 		return r.expand(t)
 	}
 	if !IsLabel(t.Value) {
-		r.fail(n, "for a daemon, database must be a name from its config, and cannot be a URL or a variable")
+		r.fail(n, "for a daemon, %s must be a name from its config, and cannot be a URL or a variable", key)
 	}
 	return t
 }
@@ -121,14 +122,15 @@ func (r *reader) database(n *yaml.Node) Text {
 func (r *reader) migration(root *yaml.Node) (*Migration, error) {
 	path := r.file
 	m := &Migration{
-		Path:    path,
-		Name:    strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)),
-		Cutover: Cutover{Budget: DefaultBudget},
+		Path:     path,
+		Name:     strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)),
+		Cutover:  Cutover{Budget: DefaultBudget},
+		Throttle: DefaultThrottle,
 	}
 	var window *yaml.Node
 	r.mapping(root, "the migration", fields{
 		"name":     func(n *yaml.Node) { m.Name = r.text(n, "name").Value },
-		"database": func(n *yaml.Node) { m.Database = r.database(n) },
+		"database": func(n *yaml.Node) { m.Database = r.database(n, "database") },
 		"steps":    func(n *yaml.Node) { m.Steps = r.steps(n) },
 		"method":   func(n *yaml.Node) { m.AlwaysCopy = r.choice(n, "method", []string{"auto", "copy"}) == "copy" },
 		"capture":  func(n *yaml.Node) { m.Triggers = r.choice(n, "capture", []string{"log", "triggers"}) == "triggers" },
@@ -144,7 +146,7 @@ func (r *reader) migration(root *yaml.Node) (*Migration, error) {
 				"temp_table":   func(n *yaml.Node) { m.Limits.TempTable = int64(r.size(n, "temp_table")) },
 			})
 		},
-		"throttle": r.throttle,
+		"throttle": func(n *yaml.Node) { r.throttle(n, &m.Throttle) },
 		"cutover":  func(n *yaml.Node) { r.cutover(n, &m.Cutover) },
 	}, "database", "steps")
 	if m.RevertWindow > 0 {
@@ -213,19 +215,4 @@ func (r *reader) cutover(n *yaml.Node, c *Cutover) {
 	if c.Rollback.Value != "" && c.Hook.Value == "" {
 		r.problems = append(r.problems, c.Rollback.Errorf("rollback undoes upgrade, and there is none; add upgrade, or remove rollback"))
 	}
-}
-
-// throttle accepts only the settings that ask for no throttling.
-func (r *reader) throttle(n *yaml.Node) {
-	keys := fields{
-		"priority": func(n *yaml.Node) {
-			var priority float64
-			if err := n.Decode(&priority); err != nil || priority != 1 {
-				r.unsupported(n, "a priority other than 1.0")
-			}
-		},
-		"max_replica_lag": func(n *yaml.Node) { r.duration(n, "max_replica_lag") },
-	}
-	r.reserve(keys, "replicas", "query")
-	r.mapping(n, "throttle", keys)
 }

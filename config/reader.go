@@ -26,22 +26,6 @@ func (r *reader) fail(n *yaml.Node, format string, args ...any) {
 	r.problems = append(r.problems, Text{File: r.file, Line: n.Line}.Errorf(format, args...))
 }
 
-func (r *reader) unsupported(n *yaml.Node, what string) {
-	r.fail(n, "this version of refit does not support %s; remove it", what)
-}
-
-// reserve adds keys of the file format that this version cannot honour. They
-// pass only when empty.
-func (r *reader) reserve(keys fields, names ...string) {
-	for _, name := range names {
-		keys[name] = func(n *yaml.Node) {
-			if len(n.Content) > 0 || (n.Value != "" && !isNull(n)) {
-				r.unsupported(n, name)
-			}
-		}
-	}
-}
-
 // mapping reads the keys of n and returns how many it has.
 func (r *reader) mapping(n *yaml.Node, what string, known fields, required ...string) int {
 	problems := len(r.problems)

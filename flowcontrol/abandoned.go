@@ -53,7 +53,7 @@ func (m *Migration) Abandoned(ctx context.Context) ([]Abandoned, error) {
 
 // Orphan is what can be done for a migration whose file is lost: its status, abort and cleanup.
 func Orphan(ctx context.Context, url, name string, log zerolog.Logger) (*Migration, error) {
-	file := &config.Migration{Name: name, Database: config.Text{Value: url, File: "--database"}, Cutover: config.Cutover{Budget: config.DefaultBudget}}
+	file := &config.Migration{Name: name, Database: config.Text{Value: url, File: "--database"}, Cutover: config.Cutover{Budget: config.DefaultBudget}, Throttle: config.DefaultThrottle}
 	m, err := Open(ctx, file, Surroundings{}, log)
 	if err != nil {
 		return nil, err

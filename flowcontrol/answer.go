@@ -13,15 +13,16 @@ import (
 
 // The verbs of a bus.Request.
 const (
-	verbSubmit  = "submit"
-	verbPlan    = "plan"
-	verbStatus  = "status"
-	verbAllow   = "cutover"
-	verbPause   = "pause"
-	verbResume  = "resume"
-	verbAbort   = "abort"
-	verbCleanup = "cleanup"
-	verbRevert  = "revert"
+	verbSubmit   = "submit"
+	verbPlan     = "plan"
+	verbStatus   = "status"
+	verbAllow    = "cutover"
+	verbPause    = "pause"
+	verbResume   = "resume"
+	verbAbort    = "abort"
+	verbCleanup  = "cleanup"
+	verbThrottle = "throttle"
+	verbRevert   = "revert"
 )
 
 func reply[T any](result T, err error) bus.Reply {
@@ -67,6 +68,12 @@ func (d *Daemon) answer(ctx context.Context, name string, r bus.Request) bus.Rep
 		return reply(d.revert(ctx, job, jobs))
 	case verbPause:
 		return reply(with(ctx, d, job, (*Migration).Pause))
+	case verbThrottle:
+		var change Adjustment
+		if err := json.Unmarshal(r.Throttle, &change); err != nil {
+			return reply("", refuse("the request has no throttle that can be read"))
+		}
+		return reply(with(ctx, d, job, func(m *Migration, ctx context.Context) (Status, error) { return m.Throttle(ctx, change) }))
 	case verbResume:
 		return reply(d.resume(ctx, job, jobs))
 	case verbAbort:

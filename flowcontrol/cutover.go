@@ -16,7 +16,11 @@ import (
 func (s *steering) cutOver(ctx context.Context) error {
 	drain, wait := s.converter.Drainer(ctx)
 	defer wait()
-	return s.attempt(ctx, database.Attempt{Pool: s.guarded.Pool, Drain: drain, CatchUp: s.closeIn}, s.converter.CatchUp)
+	timed := func(ctx context.Context) error {
+		defer func(start time.Time) { s.drain.DrainSeconds = time.Since(start).Seconds() }(time.Now())
+		return drain(ctx)
+	}
+	return s.attempt(ctx, database.Attempt{Pool: s.guarded.Pool, Drain: timed, CatchUp: s.closeIn}, s.converter.CatchUp)
 }
 
 // attempt tries the swap once, with the upgrade around it, and returns nil only
@@ -64,19 +68,22 @@ func (r *runner) attempt(ctx context.Context, a database.Attempt, keepUp func(co
 	if err := r.upgrade.complete(ctx); err != nil {
 		return err
 	}
-	return r.write(ctx, func(r *record) { r.waiting, r.Totals.PauseSeconds = "", paused.Seconds() })
+	return r.write(ctx, func(next *record) {
+		next.waiting, next.Totals.PauseSeconds, next.Totals.Drain = "", paused.Seconds(), r.drain
+	})
 }
 
 // closeIn catches up for as long as that pays, and applies the rule to the
 // figures of the last moment.
 func (s *steering) closeIn(ctx context.Context) error {
 	const rounds = 5
+	var round time.Duration
 	for range rounds {
 		start := time.Now()
 		if err := s.converter.CatchUp(ctx); err != nil {
 			return err
 		}
-		if time.Since(start) < s.options.Budget/10 {
+		if round = time.Since(start); round < s.options.Budget/10 {
 			break
 		}
 	}
@@ -84,6 +91,8 @@ func (s *steering) closeIn(ctx context.Context) error {
 		return err
 	}
 	backlog, bad, err := s.measure(ctx)
+	backlog.Round = fixedTime(round, s.options.Budget)
+	s.drain.DrainEstimateSeconds = backlog.Seconds()
 	switch asked := s.current(); {
 	case err != nil:
 		return err

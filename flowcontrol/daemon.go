@@ -156,6 +156,9 @@ func (d *Daemon) enqueue(ctx context.Context, job bus.Job, insist bool) (state b
 		// A file that has lost its hook has another fingerprint, and is no correction.
 		ended := (known.State == bus.Aborted || known.State == bus.Done) && bytes.Equal(known.Text, job.Text)
 		switch state = known.State; {
+		case same && known.State == bus.Queued && job.State == bus.Queued && !bytes.Equal(known.Text, job.Text): // its limits or its throttle, for the next start
+			known.Text = job.Text
+			return nil
 		case same && (!insist || !stopped), ended && !insist:
 			return bus.ErrUnchanged
 		case same, known.State == "", known.State == bus.Aborted, known.State != bus.Done && !known.Started:
@@ -182,5 +185,11 @@ func (d *Daemon) open(ctx context.Context, job bus.Job) (*Migration, error) {
 	if err != nil {
 		return nil, &Refusal{err}
 	}
-	return Open(ctx, file, Surroundings{HooksDir: settings.HooksDir, Bus: func() (*bus.Bus, error) { return d.bus, nil }}, d.log)
+	named := func(name config.Text) (config.Text, error) {
+		if !config.IsLabel(name.Value) {
+			return name, name.Errorf("for a daemon, a replica must be a name from its config")
+		}
+		return d.settings.Load().URL(name)
+	}
+	return Open(ctx, file, Surroundings{HooksDir: settings.HooksDir, URL: named, Bus: func() (*bus.Bus, error) { return d.bus, nil }}, d.log)
 }

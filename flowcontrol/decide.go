@@ -1,6 +1,9 @@
 package flowcontrol
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 // Phase is where a migration stands.
 type Phase string
@@ -28,10 +31,11 @@ func (p Phase) Swapped() bool { return p == Done || p == Reverted }
 
 // What a migration can be waiting for, besides a lock.
 const (
-	waitPaused  = "paused; refit resume goes on"
-	waitBadRows = "bad rows; mend or delete them in the live table, and the migration goes on"
-	waitAllowed = "refit cutover"
-	waitLosing  = "redo cannot keep up with the writes; wait for a quieter time, or resume with a greater --budget"
+	waitPaused   = "paused; refit resume goes on"
+	waitBadRows  = "bad rows; mend or delete them in the live table, and the migration goes on"
+	waitAllowed  = "refit cutover"
+	cannotKeepUp = "redo cannot keep up with the writes"
+	waitLosing   = cannotKeepUp + "; wait for a quieter time, or resume with a greater --budget"
 )
 
 // Backlog is the terms of the cutover rule.
@@ -39,25 +43,33 @@ type Backlog struct {
 	Entries int64         // pending in the Temp Tables
 	FanOut  int64         // further rows that those of joins will touch
 	Lag     time.Duration // of the unread log
+	Round   time.Duration // that a drain takes with no change at all
 	Cost    time.Duration // X
 }
 
-// Changes is N. The unread log counts as the changes that would take as long.
-func (b Backlog) Changes() int64 { return b.Entries + b.FanOut + int64(b.Lag/max(b.Cost, 1)) }
+// Changes is N. The unread log and a drain's fixed time count as the changes that would take as long.
+func (b Backlog) Changes() int64 { return b.Entries + b.FanOut + int64((b.Lag+b.Round)/max(b.Cost, 1)) }
+
+// Seconds is N·X.
+func (b Backlog) Seconds() float64 { return float64(b.Changes()) * b.Cost.Seconds() }
 
 // Fits is the rule N·X<T.
-func (b Backlog) Fits(budget time.Duration) bool {
-	return float64(b.Changes())*b.Cost.Seconds() < budget.Seconds()
+func (b Backlog) Fits(budget time.Duration) bool { return b.Seconds() < budget.Seconds() }
+
+// fixedTime is a cautious guess at Backlog.Round from the last catch-up. It is bounded, since only an attempt can show that it is too long.
+func fixedTime(catchUp, budget time.Duration) time.Duration {
+	return min(10*time.Millisecond+2*catchUp, budget/2)
 }
 
 // situation is all that the next step depends on.
 type situation struct {
-	phase   Phase
-	backlog Backlog
-	budget  time.Duration
-	bad     int64
-	losing  bool
-
+	phase            Phase
+	backlog          Backlog
+	budget           time.Duration
+	bad              int64
+	losing           bool
+	needed           float64 // the priority that should end that, if the present one is below 1
+	heldBack         string  // by the throttle
 	copied, verified bool
 	unmended         bool
 	paused, allowed  bool
@@ -94,6 +106,8 @@ func decide(s situation) decision {
 		return decision{giveUp, Blocked, ""}
 	case s.paused:
 		return decision{idle, s.phase, waitPaused}
+	case s.heldBack != "":
+		return decision{idle, s.phase, s.heldBack}
 	case !s.copied:
 		return decision{copyRows, Copying, ""}
 	case s.unmended && s.backlog.Fits(s.budget) && s.now.Before(s.notBefore):
@@ -102,6 +116,8 @@ func decide(s situation) decision {
 		return decision{mend, CatchingUp, s.obstacle}
 	case s.bad > 0:
 		return decision{retryBad, Blocked, waitBadRows}
+	case !s.backlog.Fits(s.budget) && s.losing && s.needed > 0:
+		return decision{redo, CatchingUp, fmt.Sprintf("%s at its priority; refit throttle --priority %g should do", cannotKeepUp, s.needed)}
 	case !s.backlog.Fits(s.budget) && s.losing:
 		return decision{redo, CatchingUp, waitLosing}
 	case !s.backlog.Fits(s.budget):
@@ -127,18 +143,19 @@ func backOff(budget time.Duration, failures int) time.Duration {
 
 // trend tells whether the redo is gaining on the writes.
 type trend struct {
-	since   time.Time
-	changes int64
-	losing  bool
+	priority float64 // at which it is being watched
+	since    time.Time
+	changes  int64
+	losing   bool
 }
 
 func (t *trend) observe(now time.Time, b Backlog, budget time.Duration) (losing bool) {
 	const window = 5 * time.Second
 	switch n := b.Changes(); {
 	case b.Fits(budget):
-		*t = trend{}
+		*t = trend{priority: t.priority}
 	case t.since.IsZero():
-		*t = trend{since: now, changes: n}
+		*t = trend{priority: t.priority, since: now, changes: n}
 	case now.Sub(t.since) >= window:
 		// Once losing, it takes a clear gain to say otherwise.
 		gaining := n < t.changes-t.changes/100 && (!t.losing || n < t.changes-t.changes/10)

@@ -33,6 +33,7 @@ func TestEachObstacleKeepsAMigrationFromSwapping(t *testing.T) {
 	}{
 		"none":            {func(*situation) {}, decision{swap, CuttingOver, ""}},
 		"paused":          {func(s *situation) { s.paused = true }, decision{idle, Ready, waitPaused}},
+		"throttled":       {func(s *situation) { s.heldBack = "a replica" }, decision{idle, Ready, "a replica"}},
 		"not copied":      {func(s *situation) { s.copied, s.bad = false, 1 }, decision{copyRows, Copying, ""}},
 		"a bad row":       {func(s *situation) { s.bad = 1 }, decision{retryBad, Blocked, waitBadRows}},
 		"a fatal bad row": {func(s *situation) { s.bad, s.abortOnBad = 1, true }, decision{giveUp, Blocked, ""}},

@@ -4,13 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"time"
 
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/mapconvert"
 )
 
 // desk is the runner's own table in the workspace. One row has its epoch, which
-// fences off earlier runners; the other has what only it can measure.
+// fences off earlier runners; one has what only it can measure, and one its beat.
 type desk struct {
 	server    *database.Server
 	workspace database.Workspace
@@ -19,6 +20,7 @@ type desk struct {
 const (
 	epochRow  = 1
 	reportRow = 2
+	beatRow   = 3
 )
 
 type report struct {
@@ -27,6 +29,7 @@ type report struct {
 	Unread           int64               `json:"unread,omitempty"` // the part of N that is still in the log
 	FanOut           int64               `json:"fan_out,omitempty"`
 	Orphans          []mapconvert.BadRow `json:"orphans,omitempty"`
+	Throttle         throttling          `json:"throttle"`
 	footprint
 }
 
@@ -37,7 +40,7 @@ func (d desk) create(ctx context.Context) error {
 	return d.server.Pool.Exec(ctx,
 		d.server.SQL.Create(database.Layout{Name: d.workspace.Name("runner"), Key: []string{"id"},
 			Columns: []database.Column{own("id", database.OwnInteger), own("epoch", database.OwnInteger), own("report", database.OwnText)}}),
-		fmt.Sprintf("INSERT INTO %s VALUES (%d, 0, ''), (%d, 0, '{}')", d.table(), epochRow, reportRow))
+		fmt.Sprintf("INSERT INTO %s VALUES (%d, 0, ''), (%d, 0, '{}'), (%d, %d, '')", d.table(), epochRow, reportRow, beatRow, time.Now().UnixMilli()))
 }
 
 // takeOver starts an epoch, on the connection that holds the migration's lock.
@@ -67,4 +70,14 @@ func (d desk) read(ctx context.Context) (report, error) {
 		return r, err
 	}
 	return r, json.Unmarshal([]byte(row.Text(0)), &r)
+}
+
+// beat writes the time, for the replicas to show how far they have come.
+func (d desk) beat(ctx context.Context, now time.Time) error {
+	return d.server.Pool.Exec(ctx, fmt.Sprintf("UPDATE %s SET epoch = %d WHERE id = %d", d.table(), now.UnixMilli(), beatRow))
+}
+
+func (d desk) lastBeat(ctx context.Context) (time.Time, error) {
+	beat, err := d.server.Pool.Int(ctx, fmt.Sprintf("SELECT epoch FROM %s WHERE id = %d", d.table(), beatRow))
+	return time.UnixMilli(beat), err
 }

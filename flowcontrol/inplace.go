@@ -19,7 +19,7 @@ func (r *runner) alterInPlace(ctx context.Context) error {
 	for unbuilt := r.current().Plan.Swap.InPlace.Indexes; ; {
 		asked := r.current()
 		next := decide(situation{
-			phase: asked.phase, budget: r.options.Budget, copied: len(unbuilt) == 0, verified: true, paused: asked.paused,
+			phase: asked.phase, budget: r.options.Budget, copied: len(unbuilt) == 0, verified: true, paused: asked.paused, heldBack: r.heldBack(),
 			allowed: r.allowed(), now: time.Now(), notBefore: last.notBefore, obstacle: last.obstacle,
 		})
 		if err := r.enter(ctx, next.phase, next.waiting); err != nil {

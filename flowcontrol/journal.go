@@ -80,10 +80,21 @@ type totals struct {
 	HoldSeconds      float64             `json:"hold_seconds,omitempty"`
 	BadRowCount      int64               `json:"bad_row_count"`
 	BadRows          []mapconvert.BadRow `json:"bad_rows,omitempty"`
+	Drain            drain               `json:"drain,omitzero"`
 	footprint        footprint
+	throttling       throttling
 }
 
-type requests struct{ paused, allowed, abort, revert bool }
+// drain is the last one, under the swap's locks, and N·X just before it.
+type drain struct {
+	DrainSeconds         float64 `json:"drain_seconds,omitempty"`
+	DrainEstimateSeconds float64 `json:"drain_estimate_seconds,omitempty"`
+}
+
+type requests struct {
+	paused, allowed, abort, revert bool
+	adjusted                       Adjustment
+}
 
 // request is a column of requests.
 type request string
@@ -115,7 +126,7 @@ func (j journal) create(ctx context.Context) error {
 		own("name", database.OwnLabel), own("format", database.OwnInteger), own("phase", database.OwnLabel),
 		own("waiting", database.OwnText), own("state", database.OwnText),
 		own(string(requestPause), database.OwnInteger), own(string(requestCutover), database.OwnInteger), own(string(requestAbort), database.OwnInteger),
-		own(string(requestRevert), database.OwnInteger),
+		own(string(requestRevert), database.OwnInteger), own("throttle", database.OwnText),
 	}}))...)
 }
 
@@ -153,10 +164,12 @@ func (j journal) find(ctx context.Context, where string) ([]record, error) {
 	return records, nil
 }
 
-const requestColumns = requestPause + ", " + requestCutover + ", " + requestAbort + ", " + requestRevert
+const requestColumns = requestPause + ", " + requestCutover + ", " + requestAbort + ", " + requestRevert + ", throttle"
 
 func readRequests(row database.Row) requests {
-	return requests{paused: row.Int(0) == 1, allowed: row.Int(1) == 1, abort: row.Int(2) == 1, revert: row.Int(3) == 1}
+	r := requests{paused: row.Int(0) == 1, allowed: row.Int(1) == 1, abort: row.Int(2) == 1, revert: row.Int(3) == 1}
+	_ = json.Unmarshal([]byte(row.Text(4)), &r.adjusted) // a damaged one leaves the file's throttle in force
+	return r
 }
 
 func (j journal) requests(ctx context.Context, s database.Session, name string) (requests, error) {
@@ -175,6 +188,20 @@ func (j journal) ask(ctx context.Context, name string, r request, on bool) error
 	return j.server.Pool.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %d WHERE %s", j.table(), r, value, j.named(name)))
 }
 
+func (j journal) adjust(ctx context.Context, name string, change Adjustment) error {
+	return j.server.Pool.Tx(ctx, nil, func(s database.Session) error {
+		row, err := s.Row(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %s FOR UPDATE", requestColumns, j.table(), j.named(name)))
+		if err != nil {
+			return err
+		}
+		encoded, err := json.Marshal(change.over(readRequests(row).adjusted))
+		if err != nil {
+			return err
+		}
+		return s.Exec(ctx, fmt.Sprintf("UPDATE %s SET throttle = %s WHERE %s", j.table(), j.server.SQL.Text(string(encoded)), j.named(name)))
+	})
+}
+
 // insert replaces the record of an aborted migration, with its requests.
 func (j journal) insert(ctx context.Context, s database.Session, r record) error {
 	encoded, err := json.Marshal(r.state)
@@ -183,7 +210,7 @@ func (j journal) insert(ctx context.Context, s database.Session, r record) error
 	}
 	text := j.server.SQL.Text
 	return s.Exec(ctx, "BEGIN", "DELETE FROM "+j.table()+" WHERE "+j.named(r.name),
-		fmt.Sprintf("INSERT INTO %s VALUES (%s, %d, '%s', '', %s, 0, 0, 0, 0)", j.table(), text(r.name), format, r.phase, text(string(encoded))), "COMMIT")
+		fmt.Sprintf("INSERT INTO %s VALUES (%s, %d, '%s', '', %s, 0, 0, 0, 0, '{}')", j.table(), text(r.name), format, r.phase, text(string(encoded))), "COMMIT")
 }
 
 func (j journal) save(ctx context.Context, s database.Session, r record) error {

@@ -46,6 +46,8 @@ type Migration struct {
 // Surroundings is where a migration finds its hooks and its proxies.
 type Surroundings struct {
 	HooksDir string
+	// URL looks a database's name up. It is nil if there is no daemon's config.
+	URL func(config.Text) (config.Text, error)
 	// Bus connects to NATS. It is nil if there is none.
 	Bus func() (*bus.Bus, error)
 }
@@ -100,7 +102,7 @@ func (m *Migration) Plan(ctx context.Context) (Prospect, error) {
 
 func (m *Migration) rehearse(ctx context.Context, id string) (mapconvert.Plan, error) {
 	plan, err := m.compile(ctx, id, false)
-	if err = errors.Join(err, vetHooks(m.surroundings.HooksDir, m.file)); err != nil {
+	if err = errors.Join(err, vetHooks(m.surroundings.HooksDir, m.file), m.vetSignals(ctx, m.file.Throttle)); err != nil {
 		return plan, &Refusal{err}
 	}
 	return plan, m.unrivalled(ctx, plan)

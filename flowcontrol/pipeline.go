@@ -20,7 +20,8 @@ type pipeline struct {
 	converter *mapconvert.Converter
 	orphans   atomic.Pointer[[]mapconvert.BadRow]
 	footprint atomic.Pointer[footprint]
-	fanOut    atomic.Int64 // when it was last measured
+	needed    atomic.Pointer[float64] // the priority
+	fanOut    atomic.Int64            // when it was last measured
 }
 
 // withPipeline runs work while the log fills the buffer. If that fails, work's
@@ -34,6 +35,7 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 	p := &pipeline{runner: r, guarded: guarded, swap: plan.Swap, buffer: buffer.New(guarded, plan.Swap, plan.Graph.Queued(), epoch)}
 	p.orphans.Store(new([]mapconvert.BadRow))
 	p.footprint.Store(new(footprint))
+	p.needed.Store(new(float64))
 	if p.converter, err = mapconvert.New(guarded, plan, p.buffer); err != nil {
 		return err
 	}
@@ -71,6 +73,7 @@ func (p *pipeline) publish(ctx context.Context) {
 	_ = desk{p.server, p.swap.Workspace}.publish(ctx, report{
 		SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(),
 		Unread: p.buffer.Unread(), FanOut: p.fanOut.Load(), Orphans: *p.orphans.Load(), footprint: *p.footprint.Load(),
+		Throttle: throttling{Reason: p.heldBack(), ReplicaLagSeconds: p.signals.last.Load().lag.Seconds(), PriorityNeeded: *p.needed.Load()},
 	})
 }
 

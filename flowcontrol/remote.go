@@ -107,6 +107,14 @@ func (r *Remote) Resume(ctx context.Context) (Status, error) {
 	return ask[Status](ctx, r, bus.Request{Verb: verbResume})
 }
 
+func (r *Remote) Throttle(ctx context.Context, change Adjustment) (Status, error) {
+	encoded, err := json.Marshal(change)
+	if err != nil {
+		return Status{}, err
+	}
+	return ask[Status](ctx, r, bus.Request{Verb: verbThrottle, Throttle: encoded})
+}
+
 func (r *Remote) Abort(ctx context.Context) (bool, error) {
 	return ask[bool](ctx, r, bus.Request{Verb: verbAbort})
 }

@@ -49,7 +49,7 @@ func (m *Migration) Run(ctx context.Context, options Options) (Outcome, error) {
 	}
 	defer o.release()
 	options.Budget = cmp.Or(options.Budget, m.file.Cutover.Budget)
-	r := &runner{owner: o, options: options, upgrade: o.newUpgrade()}
+	r := &runner{owner: o, options: options, upgrade: o.newUpgrade(), signals: m.newSignals()}
 	defer r.upgrade.close()
 	o.onPhase = options.OnPhase
 	alreadyDone := o.current().phase.Swapped() && !o.current().revertible()
@@ -67,6 +67,8 @@ type runner struct {
 	*owner
 	options Options
 	upgrade *upgrade
+	signals *signals
+	drain   drain // of the last attempt
 }
 
 // run is the life of a migration.
@@ -150,6 +152,7 @@ func (r *runner) reachSwap(ctx context.Context) error {
 	if err := r.upgrade.undo(ctx); err != nil { // of an attempt that died
 		return err
 	}
+	defer r.watchSignals(ctx)()
 	if swap.InPlace != nil {
 		return r.alterInPlace(ctx)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"strings"
 
 	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/internal/database"
@@ -47,6 +48,8 @@ type Status struct {
 	Alarms       []string `json:"alarms,omitempty"`
 	PauseSeconds float64  `json:"pause_seconds,omitempty"`
 	HoldSeconds  float64  `json:"hold_seconds,omitempty"`
+	drain
+	Throttle ThrottleStatus `json:"throttle"`
 	// Database and Queue are set by a daemon.
 	Database string `json:"database,omitempty"`
 	Queue    string `json:"queue,omitempty"`
@@ -78,9 +81,11 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		Name: r.name, Phase: r.phase, RowsCopied: t.RowsCopied, RowsTotal: max(r.Plan.Rows, t.RowsCopied), ChangesCaptured: t.ChangesCaptured,
 		Pending: pending, SecondsPerChange: t.SecondsPerChange, BudgetSeconds: t.BudgetSeconds,
 		BadRows: append([]mapconvert.BadRow{}, t.BadRows...), BadRowCount: t.BadRowCount,
-		Paused: r.paused && r.phase.Active(), KeepingUp: r.waiting != waitLosing,
+		Paused: r.paused && r.phase.Active(), KeepingUp: !strings.HasPrefix(r.waiting, cannotKeepUp),
 		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds, HoldSeconds: t.HoldSeconds,
 	}
+	throttle := r.adjusted.apply(m.file.Throttle)
+	s.drain, s.Throttle = t.Drain, ThrottleStatus{throttle.Priority, throttle.MaxReplicaLag.Seconds(), database.Map(throttle.Replicas, replicaName), throttle.Query.Value, t.throttling}
 	if r.Plan.Swap.InPlace != nil {
 		s.Method = MethodInPlace
 	} else if r.phase != New {
@@ -143,7 +148,7 @@ func (m *Migration) progress(ctx context.Context, r record) (t totals, pending i
 	if err = errors.Join(reportErr, countErr, err); database.FaultOf(err) == database.FaultMissing || errors.Is(err, sql.ErrNoRows) {
 		return r.Totals, 0, nil
 	}
-	t.ChangesCaptured, t.SecondsPerChange, t.footprint = counts.Captured, report.SecondsPerChange, report.footprint
+	t.ChangesCaptured, t.SecondsPerChange, t.footprint, t.throttling = counts.Captured, report.SecondsPerChange, report.footprint, report.Throttle
 	if report.BudgetSeconds > 0 {
 		t.BudgetSeconds = report.BudgetSeconds
 	}

@@ -20,7 +20,8 @@ const rest = 50 * time.Millisecond
 type steering struct {
 	*pipeline
 	trend  trend
-	marked bool // capture has passed the end of the copy
+	worked time.Duration // since the last rest
+	marked bool          // capture has passed the end of the copy
 
 	mending      *mapconvert.Verification
 	verification *mapconvert.Verification
@@ -76,12 +77,18 @@ func (s *steering) look(ctx context.Context) (situation, error) {
 	backlog, bad, err := s.measure(ctx)
 	r, now := s.current(), time.Now()
 	allowed := s.allowed()
-	if r.paused || !r.Copied || bad > 0 {
-		s.trend = trend{}
+	heldBack, priority := s.heldBack(), s.throttle().Priority
+	if r.paused || !r.Copied || bad > 0 || heldBack != "" || priority != s.trend.priority {
+		s.trend = trend{priority: priority}
 	}
+	losing, needed := s.trend.observe(now, backlog, s.options.Budget), 0.0
+	if losing && priority < 1 {
+		needed = priorityNeeded(priority, s.buffer.Rate(), backlog.Cost)
+	}
+	s.needed.Store(&needed)
 	return situation{
 		phase: r.phase, backlog: backlog, budget: s.options.Budget, bad: bad + int64(len(*s.orphans.Load())),
-		losing: s.trend.observe(now, backlog, s.options.Budget),
+		losing: losing, needed: needed, heldBack: heldBack,
 		copied: r.Copied, unmended: len(s.swap.Cascades) > 0 && !r.Mended, paused: r.paused, allowed: allowed, abortOnBad: s.file.AbortOnBadRows,
 		// Only a recent verification, begun after the cutover was allowed, is good for a swap.
 		verified: !s.trustedUntil.IsZero() && (!allowed || (s.beganAllowed && now.Before(s.trustedUntil))),
@@ -97,10 +104,19 @@ func (s *steering) do(ctx context.Context, a action, now situation) error {
 		return s.giveUp(ctx, now.bad)
 	case copyRows:
 		return s.copy(ctx)
-	case redo:
-		return s.redo(ctx, 0)
-	case keepUp:
-		return s.redo(ctx, rest)
+	case swap:
+		return s.cutOver(ctx)
+	}
+	// The rest comes first, so that the backlog is at its least when it is measured.
+	least := rest
+	if a != keepUp && a != retryBad && s.buffer.Lag() < s.options.Budget { // else the log is what is behind, and spinning would slow it
+		least = 0
+	}
+	if err := errors.Join(database.Sleep(ctx, least), s.rest(ctx, s.worked)); err != nil || s.current().paused || s.heldBack() != "" {
+		return err
+	}
+	defer func(start time.Time) { s.worked = time.Since(start) }(time.Now())
+	switch a {
 	case retryBad:
 		return s.retryBad(ctx)
 	case mend:
@@ -108,14 +124,17 @@ func (s *steering) do(ctx context.Context, a action, now situation) error {
 	case verify:
 		return s.verify(ctx, now.allowed)
 	default:
-		return s.cutOver(ctx)
+		return s.redo(ctx)
 	}
 }
 
 func (s *steering) copy(ctx context.Context) error {
 	finished, err := s.converter.Copy(ctx, mapconvert.CopyOptions{
 		Copiers: s.options.Copiers,
-		Stop:    func(bad int64) bool { return s.current().paused || (bad > 0 && s.file.AbortOnBadRows) },
+		Stop: func(bad int64) bool {
+			return s.current().paused || s.heldBack() != "" || (bad > 0 && s.file.AbortOnBadRows)
+		},
+		Rest: s.rest,
 	})
 	if err != nil || !finished {
 		return err
@@ -123,25 +142,18 @@ func (s *steering) copy(ctx context.Context) error {
 	return s.write(ctx, func(r *record) { r.phase, r.Copied = CatchingUp, true })
 }
 
-// redo rests first, so that the backlog is at its least when it is measured.
-func (s *steering) redo(ctx context.Context, after time.Duration) error {
+func (s *steering) redo(ctx context.Context) error {
 	if !s.marked { // until then, an entry may be older than the row that was copied
 		if err := s.buffer.Mark(ctx); err != nil {
 			return err
 		}
 		s.marked = true
 	}
-	if s.buffer.Lag() >= s.options.Budget { // the log is what is behind, and spinning would slow it
-		after = rest
-	}
-	if err := database.Sleep(ctx, after); err != nil {
-		return err
-	}
 	return s.converter.Redo(ctx)
 }
 
 func (s *steering) retryBad(ctx context.Context) error {
-	if err := s.redo(ctx, rest); err != nil {
+	if err := s.redo(ctx); err != nil {
 		return err
 	}
 	if len(*s.orphans.Load()) > 0 && time.Now().After(s.orphansAt) {
@@ -169,7 +181,7 @@ func (s *steering) mend(ctx context.Context) error {
 	if s.mending == nil {
 		s.mending = s.converter.Mend(s.options.Budget, s.options.Copiers)
 	}
-	if err := s.redo(ctx, 0); err != nil {
+	if err := s.redo(ctx); err != nil {
 		return err
 	}
 	finished, err := s.mending.Step(ctx)
@@ -188,7 +200,7 @@ func (s *steering) verify(ctx context.Context, allowed bool) error {
 		return err
 	}
 	if s.failures, s.obstacle = 0, ""; !finished {
-		return s.redo(ctx, 0)
+		return s.redo(ctx)
 	}
 	s.verification = nil
 	if err := s.findOrphans(ctx); err != nil {
@@ -197,7 +209,7 @@ func (s *steering) verify(ctx context.Context, allowed bool) error {
 	took := time.Since(s.began)
 	s.trustedUntil = time.Now().Add(max(time.Minute, 4*took))
 	s.log.Info().Dur("took", took).Msg("verified every row")
-	return s.redo(ctx, 0)
+	return s.redo(ctx)
 }
 
 // badRowsError ends a migration that has on_bad_rows: abort.

@@ -1,8 +1,12 @@
 package mapconvert
 
 import (
+	"errors"
+	"fmt"
 	"testing"
 	"time"
+
+	"github.com/refit-db/refit/test/measure"
 )
 
 // BenchmarkGroupSize redoes a change of one left row, by turns in a group of 100,000 and in a group of one.
@@ -28,5 +32,28 @@ func BenchmarkGroupSize(b *testing.B) {
 			b.ReportMetric(took[0].Seconds()*1000/rounds, "small-ms")
 			b.ReportMetric(0, "ns/op")
 		})
+	}
+}
+
+// BenchmarkBatchSize redoes changes of scattered rows, in batches of each size.
+func BenchmarkBatchSize(b *testing.B) {
+	curves := measure.Curves{Title: "The cost of a change against the size of its batch", X: "changes in a batch", Y: "µs per change", LogY: true}
+	for _, server := range servers {
+		s := newStand(b, server, []string{"CREATE TABLE counters (id int PRIMARY KEY, n int, note varchar(40))", "INSERT INTO counters SELECT n, 0, md5(concat(n)) FROM {1..200000}"},
+			"[{reshape: {table: counters, set: {n: n + 1}}}]")
+		s.copyAll(50_000, func() {})
+		for _, size := range []int64{1, 10, 100, 1000, 10_000} {
+			changes := min(200*size, 20_000)
+			s.sql(fmt.Sprintf("UPDATE counters SET n = n + 1 WHERE id %% %d = 0", 200_000/changes))
+			s.must(errors.Join(s.buffer.Vacuum(s.ctx), s.buffer.Mark(s.ctx)))
+			s.feeds[0].batch = pace{size: size, most: size, target: time.Hour}
+			start := time.Now()
+			s.must(s.settle(s.ctx, s.feeds))
+			curves.Add(string(server.Kind), float64(size), float64(time.Since(start).Microseconds())/float64(changes))
+		}
+	}
+	curves.Print()
+	if err := measure.Draw("batch-size", 1, curves.Plot()); err != nil {
+		b.Fatal(err)
 	}
 }

@@ -24,6 +24,8 @@ type CopyOptions struct {
 	Copiers int
 	// Stop is asked before each chunk, with the number of bad rows so far.
 	Stop func(bad int64) bool
+	// Rest, if set, is called by each copier after each chunk, with the time that it took.
+	Rest func(ctx context.Context, worked time.Duration) error
 	// MostRows, if set, bounds a chunk.
 	MostRows int64
 }
@@ -97,12 +99,18 @@ func (c *Converter) copyChunks(ctx context.Context, p *pass, options CopyOptions
 	for range options.Copiers {
 		copiers.Go(func() error {
 			for !options.Stop(run.bad.Load()) {
+				start := time.Now()
 				next, rows, err := run.deal(ctx)
 				if err != nil || next == nil {
 					return err
 				}
 				if err := run.copy(ctx, *next, rows); err != nil {
 					return fmt.Errorf("copy %s: %w", c.name(p), err)
+				}
+				if options.Rest != nil {
+					if err := options.Rest(ctx, time.Since(start)); err != nil {
+						return err
+					}
 				}
 			}
 			return nil

@@ -17,23 +17,6 @@ func benchEach(b *testing.B, bench func(*testing.B, *shop)) {
 	}
 }
 
-// BenchmarkAgainstBlockingAlter widens a column of an idle table both ways.
-func BenchmarkAgainstBlockingAlter(b *testing.B) {
-	const widen = "<<ALTER n TYPE bigint | MODIFY n bigint NOT NULL>>"
-	benchEach(b, func(b *testing.B, s *shop) {
-		s.counters(1_000_000)
-		s.sql("CREATE INDEX counters{}_n ON counters{} (n)")
-		s.migration("steps: [{reshape: {table: counters, alter: [" + widen + "]}}]")
-		start := time.Now()
-		s.sql("ALTER TABLE counters_twin " + widen)
-		blocking := time.Since(start)
-		start = time.Now()
-		s.refit(0, "run")
-		b.ReportMetric(time.Since(start).Seconds()/blocking.Seconds(), "refit/alter")
-		b.ReportMetric(blocking.Seconds(), "alter-s")
-	})
-}
-
 // BenchmarkMemory takes one transaction that updates every row.
 func BenchmarkMemory(b *testing.B) {
 	for _, shape := range []struct{ rows, bytes int }{{100_000, 96}, {1_000_000, 96}, {400, 1 << 20}} {

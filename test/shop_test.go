@@ -175,14 +175,22 @@ type status struct {
 		Key    map[string]string `json:"key"`
 		Reason string            `json:"reason"`
 	} `json:"bad_rows"`
-	BadRowCount int64    `json:"bad_row_count"`
-	Running     bool     `json:"running"`
-	KeepingUp   bool     `json:"keeping_up"`
-	Waiting     string   `json:"waiting"`
-	Alarms      []string `json:"alarms"`
-	Queue       string   `json:"queue"`
-	Failure     string   `json:"failure"`
-	Warnings    []string `json:"warnings"`
+	BadRowCount          int64    `json:"bad_row_count"`
+	Running              bool     `json:"running"`
+	KeepingUp            bool     `json:"keeping_up"`
+	Waiting              string   `json:"waiting"`
+	Alarms               []string `json:"alarms"`
+	Queue                string   `json:"queue"`
+	Failure              string   `json:"failure"`
+	DrainSeconds         float64  `json:"drain_seconds"`
+	DrainEstimateSeconds float64  `json:"drain_estimate_seconds"`
+	Throttle             struct {
+		Priority          float64 `json:"priority"`
+		Reason            string  `json:"reason"`
+		ReplicaLagSeconds float64 `json:"replica_lag_seconds"`
+		PriorityNeeded    float64 `json:"priority_needed"`
+	} `json:"throttle"`
+	Warnings []string `json:"warnings"`
 }
 
 func (s *shop) status() (now status) {

@@ -48,7 +48,7 @@ func main() {
 	}
 	cobra.EnableCommandSorting = false
 	root.AddCommand(planCommand(screen), runCommand(screen), statusCommand(screen), cutoverCommand(screen),
-		pauseCommand(screen), resumeCommand(screen), abortCommand(screen), revertCommand(screen), cleanupCommand(screen),
+		pauseCommand(screen), resumeCommand(screen), throttleCommand(screen), abortCommand(screen), revertCommand(screen), cleanupCommand(screen),
 		serveCommand(screen), submitCommand(screen), historyCommand(), proxyCommand(screen), trapCommand(), versionCommand())
 
 	command, err := root.ExecuteContextC(ctx)

@@ -110,6 +110,9 @@ func sayStatus(s flowcontrol.Status, path string) {
 		say("  pending   %s at %s each: %s, against a budget of %s", count(s.Pending), duration(s.SecondsPerChange),
 			duration(float64(s.Pending)*s.SecondsPerChange), duration(s.BudgetSeconds))
 	}
+	if t := s.Throttle; s.Phase.Active() && (t.Priority < 1 || len(t.Replicas) > 0 || t.Query != "") {
+		say("  works     %s", describeThrottle(t))
+	}
 	if s.PauseSeconds > 0 {
 		say("  paused    writes for %s at the swap", duration(s.PauseSeconds))
 	}

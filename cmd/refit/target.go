@@ -23,6 +23,7 @@ type migration interface {
 	Revert(context.Context, func(flowcontrol.Status)) (flowcontrol.Status, error)
 	Pause(context.Context) (bool, error)
 	Resume(context.Context) (flowcontrol.Status, error)
+	Throttle(context.Context, flowcontrol.Adjustment) (flowcontrol.Status, error)
 	Abort(context.Context) (bool, error)
 	Cleanup(ctx context.Context, force bool) ([]string, error)
 }
@@ -126,6 +127,7 @@ func (f *fleet) openFile(ctx context.Context, screen *screen, path string) (*flo
 	}
 	switch {
 	case f.settings != nil:
+		surroundings.URL = f.settings.URL
 		if err = f.settings.Resolve(file); f.settings.HooksDir != "" {
 			surroundings.HooksDir = f.settings.HooksDir
 		}

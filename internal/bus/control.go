@@ -11,9 +11,10 @@ import (
 
 // Request asks one of the daemons that have a database to do something.
 type Request struct {
-	Verb  string `json:"verb"`
-	Name  string `json:"name"`
-	Force bool   `json:"force,omitempty"`
+	Verb     string          `json:"verb"`
+	Name     string          `json:"name"`
+	Force    bool            `json:"force,omitempty"`
+	Throttle json.RawMessage `json:"throttle,omitempty"`
 	// File and Text are those of a migration that is submitted.
 	File string `json:"file,omitempty"`
 	Text []byte `json:"text,omitempty"`

@@ -28,3 +28,9 @@ func ParseURL(address string) (*url.URL, sqltext.Syntax, error) {
 	}
 	return parsed, syntax, nil
 }
+
+// HasPassword reports whether an address holds a secret.
+func HasPassword(address *url.URL) bool {
+	_, set := address.User.Password()
+	return set || strings.Contains(strings.ToLower(address.RawQuery), "password")
+}

@@ -49,7 +49,12 @@ type Server struct {
 
 // Start makes a server that is set up for refit, then applies the settings,
 // each "name=value". TZ is one of its environment.
-func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err error) {
+func Start(ctx context.Context, kind Kind, settings ...string) (*Server, error) {
+	return start(ctx, kind, settings, nil)
+}
+
+// start takes the command that makes the data directory from seed, if that is set.
+func start(ctx context.Context, kind Kind, settings []string, seed func(*Server) []string) (_ *Server, err error) {
 	s := &Server{Kind: kind, Release: releaseOf(kind)}
 	if err := s.makeHome(); err != nil {
 		return nil, err
@@ -71,6 +76,9 @@ func Start(ctx context.Context, kind Kind, settings ...string) (_ *Server, err e
 	}
 	isZone := func(setting string) bool { return strings.HasPrefix(setting, "TZ=") }
 	install, serve := s.commands(slices.DeleteFunc(slices.Clone(settings), isZone))
+	if seed != nil {
+		install = seed(s)
+	}
 	setUp, err := s.command(install)
 	if err != nil {
 		return nil, err
