@@ -40,7 +40,7 @@ func BenchmarkBatchSize(b *testing.B) {
 	curves := measure.Curves{Title: "The cost of a change against the size of its batch", X: "changes in a batch", Y: "µs per change", LogY: true}
 	for _, server := range servers {
 		s := newStand(b, server, []string{"CREATE TABLE counters (id int PRIMARY KEY, n int, note varchar(40))", "INSERT INTO counters SELECT n, 0, md5(concat(n)) FROM {1..200000}"},
-			"[{reshape: {table: counters, set: {n: n + 1}}}]")
+			"- reshape: {table: counters, set: {n: n + 1}}")
 		s.copyAll(50_000, func() {})
 		for _, size := range []int64{1, 10, 100, 1000, 10_000} {
 			changes := min(200*size, 20_000)

@@ -182,6 +182,7 @@ type status struct {
 	Alarms               []string `json:"alarms"`
 	Queue                string   `json:"queue"`
 	Failure              string   `json:"failure"`
+	PauseSeconds         float64  `json:"pause_seconds"`
 	DrainSeconds         float64  `json:"drain_seconds"`
 	DrainEstimateSeconds float64  `json:"drain_estimate_seconds"`
 	Throttle             struct {
