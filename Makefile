@@ -7,7 +7,7 @@ GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # The binary is static, and the tests share its cache.
 export CGO_ENABLED = 0
 
-.PHONY: build install package test-package demo test test-faults test-matrix soak bench bench-long bench-tpcc lint clean
+.PHONY: build install package test-package demo test test-faults test-browser test-matrix soak fuzz bench bench-long bench-tpcc lint clean
 
 build:
 	go build $(BUILDFLAGS) -ldflags '-s -w -X main.release=$(VERSION)' -o bin/refit ./cmd/refit
@@ -35,6 +35,10 @@ test-faults:
 	go test -count=1 -timeout 30m -tags faults -run TestFault ./test
 	REFIT_TEST_CAPTURE=triggers go test -count=1 -timeout 30m -run TestScenarios ./test
 
+test-browser:
+	@scripts/install-servers postgres mariadb chromium
+	REFIT_SCREENSHOTS='$(CURDIR)/dist/screenshots' go test -count=1 -tags browser -run TestBrowser ./test
+
 test-package: package
 	@scripts/install-servers
 	go test -count=1 -tags packages -run TestPackages ./test -args -version=$(VERSION)
@@ -55,6 +59,12 @@ soak:
 	go test -count=1 -timeout 0 -run TestEveryHistory ./mapconvert -args -rapid.checks=300 -rapid.seed=$(SEED)
 	go test -count=1 -timeout 0 -run TestDrawnValues ./test -args -rapid.checks=100 -rapid.seed=$(SEED)
 
+FUZZTIME ?= 30s
+fuzz:
+	@set -e; for package in ./config ./capture ./internal/database ./internal/database/mysql ./internal/database/sqltext; do \
+		go test -run '^$$' -fuzz . -fuzztime $(FUZZTIME) $$package; \
+	done
+
 # BENCH is a pattern for the benchmarks. They draw their plots in dist/plots.
 BENCHMARK = REFIT_PLOTS='$(CURDIR)/dist/plots' go test -p 1 -run '^$$' -benchtime 1x -timeout 0 -bench
 BENCH ?= Sysbench|Backlog|BufferSize|BatchSize
@@ -62,7 +72,7 @@ bench:
 	@scripts/install-servers postgres mariadb sysbench nginx
 	$(BENCHMARK) '$(BENCH)' ./mapconvert ./test
 
-bench-long: BENCH = Interference|Estimate|Scale|Memory|Pause|Join|Split|GroupSize|PassThrough|Held|Interruption
+bench-long: BENCH = Interference|Scattered|Estimate|Scale|Memory|Pause|Join|Split|GroupSize|PassThrough|Held|Interruption
 bench-long: bench
 
 bench-tpcc:

@@ -26,6 +26,8 @@ type Buffer struct {
 	swap     database.Swap
 	tables   []Table
 	cascades []*cascade
+	detached bool // from any capture
+	tally    tally
 	turn     *semaphore.Weighted
 	marks    *marks
 	asked    chan struct{} // wakes Collect
@@ -47,6 +49,13 @@ func New(server *database.Server, swap database.Swap, inner []database.Table, ep
 	for n, spec := range swap.Cascades {
 		b.cascades = append(b.cascades, b.newCascade(n, spec))
 	}
+	return b
+}
+
+// Detached is a buffer that no capture fills, for a trial of the copy. Its markers arrive at once.
+func Detached(server *database.Server, swap database.Swap, inner []database.Table) *Buffer {
+	b := New(server, swap, inner, 0)
+	b.detached = true
 	return b
 }
 
@@ -104,27 +113,6 @@ func (b *Buffer) Turn(ctx context.Context, work func() error) error {
 	}
 	defer b.turn.Release(1)
 	return work()
-}
-
-// Counts is the size of the buffer.
-type Counts struct {
-	Pending, Bad int64 // entries
-	Captured     int64 // changes, since the start
-}
-
-// Count may be called from any process.
-func (b *Buffer) Count(ctx context.Context) (Counts, error) {
-	query := "SELECT 0, 0, captured FROM " + b.checkpoint()
-	for _, t := range b.tables {
-		query += fmt.Sprintf(" UNION ALL SELECT count(CASE WHEN %s THEN 1 END), count(CASE WHEN %s THEN 1 END), 0 FROM %s",
-			Pending.condition(), Bad.condition(), t.sql.Table(t.name))
-	}
-	rows, err := b.server.Pool.Rows(ctx, query)
-	var counts Counts
-	for _, row := range rows {
-		counts = Counts{counts.Pending + row.Int(0), counts.Bad + row.Int(1), counts.Captured + row.Int(2)}
-	}
-	return counts, err
 }
 
 // Vacuum keeps removed entries from slowing the search for the others.

@@ -15,6 +15,9 @@ const pulse = 200 * time.Millisecond
 
 // Mark returns once every change committed before the call is in the Temp Tables.
 func (b *Buffer) Mark(ctx context.Context) error {
+	if b.detached {
+		return nil
+	}
 	n, err := b.send(ctx)
 	if err != nil {
 		return err

@@ -18,7 +18,17 @@ type Daemon struct {
 	// Databases has URLs that are yet to be expanded, so a client needs none of their variables.
 	Databases map[string]Text
 	NATS      NATS
-	HTTP      string // an address, if there is to be a listener
+	HTTP      HTTP
+}
+
+// HTTP is the listener of the dashboard, the metrics and the health check.
+type HTTP struct {
+	// Listen is empty if there is to be none.
+	Listen string
+	TLS    TLS
+	// Token may hold a variable. Without it, the token is in TokenFile.
+	Token     Text
+	TokenFile string
 }
 
 // LoadDaemon reads a daemon's config. Relative paths start at the file.
@@ -27,8 +37,11 @@ func LoadDaemon(path string) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{file: path}
-	d := &Daemon{Path: path, StateDir: "/var/lib/refit", Databases: map[string]Text{}, NATS: NATS{Listen: "127.0.0.1:4222"}}
+	return (&reader{file: path}).daemon(root)
+}
+
+func (r *reader) daemon(root *yaml.Node) (*Daemon, error) {
+	d := &Daemon{Path: r.file, StateDir: "/var/lib/refit", Databases: map[string]Text{}, NATS: NATS{Listen: "127.0.0.1:4222"}}
 	r.mapping(root, "the daemon's config", fields{
 		"state_dir":      func(n *yaml.Node) { d.StateDir = r.path(n, "state_dir") },
 		"migrations_dir": func(n *yaml.Node) { d.MigrationsDir = r.path(n, "migrations_dir") },
@@ -40,8 +53,13 @@ func LoadDaemon(path string) (*Daemon, error) {
 			}
 		},
 		"http": func(n *yaml.Node) {
-			d.HTTP = "127.0.0.1:7070"
-			r.mapping(n, "http", fields{"listen": func(n *yaml.Node) { d.HTTP = r.address(n, "listen") }})
+			d.HTTP.Listen = "127.0.0.1:7070"
+			r.mapping(n, "http", fields{
+				"listen":     func(n *yaml.Node) { d.HTTP.Listen = r.address(n, "listen") },
+				"tls":        func(n *yaml.Node) { d.HTTP.TLS = r.tls(n, false) },
+				"token":      func(n *yaml.Node) { d.HTTP.Token = r.text(n, "token") },
+				"token_file": func(n *yaml.Node) { d.HTTP.TokenFile = r.path(n, "token_file") },
+			})
 		},
 	})
 	return d, errors.Join(r.problems...)

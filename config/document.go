@@ -61,7 +61,7 @@ func parseDocument(path string, data []byte) (*yaml.Node, error) {
 			return nil, fmt.Errorf("%s: the file is empty; the manual lists its keys", path)
 		case errors.Is(err, io.EOF):
 			if budget := maxNodes; !expandAliases(root, &budget, 0) {
-				return nil, fmt.Errorf("%s: the file nests too deeply or its aliases repeat too much; write the values out", path)
+				return nil, fmt.Errorf("%s: the file nests too deeply or its aliases repeat too much, past %d levels or %d values; write the values out", path, maxDepth, maxNodes)
 			}
 			return root, nil
 		case err != nil:

@@ -1,11 +1,15 @@
 package config
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf16"
+
+	"gopkg.in/yaml.v3"
 )
 
 const clean = `database: postgres://localhost/shop
@@ -52,6 +56,8 @@ func TestOtherSpellingsMeanTheSame(t *testing.T) {
 		"comments":          "---\n# why\n\n" + clean + "...\n",
 		"a list of one":     edit("[fax]", "fax"),
 		"another unit":      edit("2s", "2000 ms", "manual", "Manual"),
+		"a unit in words":   edit("2s", "2 Seconds"),
+		"an anchor":         "x-table: &t orders\n" + edit("table: orders", "table: *t"),
 		"a merge":           edit("table: orders", "<<: {table: orders, drop: [other]}"),
 		"another address":   edit("localhost", "elsewhere"),
 		"defaults":          clean + "method: auto\ncapture: log\non_bad_rows: wait\nrevert_window: 0s\nthrottle: {priority: 1.0, replicas: [], query: ''}\n",
@@ -88,6 +94,13 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		clean + "---\n" + clean:                                          "m.yaml:8: a second YAML document",
 		"```yaml\n" + clean + "```\n":                                    "m.yaml:1: this is a Markdown fence",
 		edit("database: ", "database:\u00a0"):                            "m.yaml:1: the line has a no-break space",
+		edit("2s", "1 month"):                                            `budget: "1 month" is not a duration`,
+		edit("postgres://localhost/shop", "$DATABASE_URL"):               "m.yaml:1: a variable is written ${DATABASE_URL}",
+		edit("localhost", "${PATHH}"):                                    `is not set; did you mean "PATH"?`,
+		clean + "throttle: {priority: 2}":                                `m.yaml:8: priority: "2" is no share`,
+		strings.Repeat("#", maxFileBytes+1):                              "over 1 MiB",
+		strings.Repeat("[", 100_000):                                     "not valid YAML",
+		aliasBomb():                                                      "its aliases repeat too much",
 		"# nothing\n":                                                    "m.yaml: the file is empty",
 		"a: &a [*a]":                                                     "m.yaml: the file nests too deeply",
 	} {
@@ -95,4 +108,44 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 			t.Errorf("got %v\nwant %s", err, want)
 		}
 	}
+}
+
+func aliasBomb() string {
+	text := "a0: &a0 [x, x]\n"
+	for n := 1; n < 30; n++ {
+		text += fmt.Sprintf("a%d: &a%[1]d [*a%d, *a%[2]d, *a%[2]d]\n", n, n-1)
+	}
+	return text
+}
+
+func TestDurationsAndSizesInOtherSpellings(t *testing.T) {
+	r := &reader{}
+	for text, want := range map[string]time.Duration{"1 day": 24 * time.Hour, "1d 12h": 36 * time.Hour, "1.5 hours": 90 * time.Minute, "2min": 2 * time.Minute, "250 msec": time.Second / 4, "0": 0} {
+		if got := r.duration(&yaml.Node{Value: text}, "d"); got != want {
+			t.Errorf("%s is %s", text, got)
+		}
+	}
+	for text, want := range map[string]int{"1.5GB": 3 << 29, "2 TiB": 2 << 40, "512k": 512 << 10} {
+		if got := r.size(&yaml.Node{Value: text}, "s"); got != want {
+			t.Errorf("%s is %d", text, got)
+		}
+	}
+	if !r.flag(&yaml.Node{Value: "Yes"}, "f") || r.flag(&yaml.Node{Value: "OFF"}, "f") || r.problems != nil {
+		t.Error(r.problems)
+	}
+}
+
+// Any text is read, or refused with the file's name at the start.
+func FuzzFiles(f *testing.F) {
+	for _, seed := range []string{clean, aliasBomb(), "a: &a [*a]", "<<: [1, {steps: ~}]", "--- \n--- \n", "\xff\xfea", "? [a]\n: b", "steps: [{join: {match: {a}}}]\nrevert_window: 9999999d",
+		"nats: {tls: 1, url: [a, [b]]}\nhttp: {listen: ':'}", "upstream: 'http://['\nstreams: ['*']\nhold: {max_bytes: 999999999tb}"} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for name, read := range readers {
+			if err := read(data); err != nil && !strings.HasPrefix(err.Error(), "f.yaml") {
+				t.Errorf("%s: %v", name, err)
+			}
+		}
+	})
 }

@@ -11,7 +11,9 @@ import (
 
 // Proxy is the config of refit proxy.
 type Proxy struct {
-	Path     string
+	Path string
+	// Metrics is the address of their listener, if there is to be one.
+	Metrics  string
 	Listen   string
 	TLS      TLS
 	Upstream string
@@ -70,15 +72,22 @@ func LoadProxy(path string) (*Proxy, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{file: path}
+	return (&reader{file: path}).proxy(root)
+}
+
+func (r *reader) proxy(root *yaml.Node) (*Proxy, error) {
 	p := &Proxy{
-		Path: path, Listen: "127.0.0.1:8080", StateDir: "/var/lib/refit-proxy",
+		Path: r.file, Listen: "127.0.0.1:8080", StateDir: "/var/lib/refit-proxy",
 		Hold:     Hold{MaxWait: 30 * time.Second, MaxRequests: 10_000, MaxBytes: 128 << 20, Window: 32, ForgetAfter: 30 * time.Second},
 		Sessions: Sessions{TTL: 30 * time.Minute, MaxRequests: 100, MaxBytes: 64 << 20},
 	}
 	r.mapping(root, "the proxy's config", fields{
-		"listen":    func(n *yaml.Node) { p.Listen = r.address(n, "listen") },
-		"tls":       func(n *yaml.Node) { p.TLS = r.tls(n, false) },
+		"listen": func(n *yaml.Node) { p.Listen = r.address(n, "listen") },
+		"tls":    func(n *yaml.Node) { p.TLS = r.tls(n, false) },
+		"http": func(n *yaml.Node) {
+			p.Metrics = "127.0.0.1:7071"
+			r.mapping(n, "http", fields{"listen": func(n *yaml.Node) { p.Metrics = r.address(n, "listen") }})
+		},
 		"upstream":  func(n *yaml.Node) { p.Upstream = r.upstream(r.expand(r.text(n, "upstream"))) },
 		"streams":   func(n *yaml.Node) { p.Streams = r.routes(n, "streams") },
 		"nats":      func(n *yaml.Node) { r.nats(n, &p.NATS, false) },

@@ -3,11 +3,8 @@ package config
 import (
 	"maps"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"gopkg.in/yaml.v3"
 )
@@ -22,8 +19,13 @@ type reader struct {
 // fields says how to read each key of a mapping.
 type fields map[string]func(*yaml.Node)
 
+// mostProblems is how many are listed. A file with more is hardly one of refit's.
+const mostProblems = 100
+
 func (r *reader) fail(n *yaml.Node, format string, args ...any) {
-	r.problems = append(r.problems, Text{File: r.file, Line: n.Line}.Errorf(format, args...))
+	if len(r.problems) < mostProblems {
+		r.problems = append(r.problems, Text{File: r.file, Line: n.Line}.Errorf(format, args...))
+	}
 }
 
 // mapping reads the keys of n and returns how many it has.
@@ -39,6 +41,9 @@ func (r *reader) mapping(n *yaml.Node, what string, known fields, required ...st
 			read(e.value)
 			continue
 		}
+		if strings.HasPrefix(e.key.Value, "x-") && e.value.Anchor != "" { // it is there only to be referred to
+			continue
+		}
 		hint := Suggest(e.key.Value, names)
 		if hint == "" {
 			hint = "; its keys are " + strings.Join(names, ", ")
@@ -46,7 +51,7 @@ func (r *reader) mapping(n *yaml.Node, what string, known fields, required ...st
 		r.fail(e.key, "%s has no key %q%s", what, e.key.Value, hint)
 	}
 	for _, name := range required {
-		if find(entries, name) < 0 {
+		if !slices.ContainsFunc(entries, func(e entry) bool { return e.key.Value == name }) {
 			r.fail(n, "%s needs the key %q; add it", what, name)
 		}
 	}
@@ -54,10 +59,6 @@ func (r *reader) mapping(n *yaml.Node, what string, known fields, required ...st
 }
 
 type entry struct{ key, value *yaml.Node }
-
-func find(entries []entry, key string) int {
-	return slices.IndexFunc(entries, func(e entry) bool { return e.key.Value == key })
-}
 
 // entries lists a mapping in file order, then what it merges in with "<<".
 func (r *reader) entries(n *yaml.Node, what string) []entry {
@@ -69,22 +70,23 @@ func (r *reader) entries(n *yaml.Node, what string) []entry {
 		return nil
 	}
 	var own, merged []entry
+	given := map[string]*yaml.Node{}
 	for pair := range slices.Chunk(n.Content, 2) {
 		key, value := pair[0], pair[1]
-		switch first := find(own, key.Value); {
+		switch first := given[key.Value]; {
 		case key.Tag == "!!merge":
 			for _, other := range r.list(value) {
 				merged = append(merged, r.entries(other, what)...)
 			}
-		case first >= 0:
-			r.fail(key, "%q is already given on line %d; keep one", key.Value, own[first].key.Line)
+		case first != nil:
+			r.fail(key, "%q is already given on line %d; keep one", key.Value, first.Line)
 		default:
-			own = append(own, entry{key, value})
+			own, given[key.Value] = append(own, entry{key, value}), key
 		}
 	}
 	for _, e := range merged {
-		if find(own, e.key.Value) < 0 {
-			own = append(own, e)
+		if given[e.key.Value] == nil {
+			own, given[e.key.Value] = append(own, e), e.key
 		}
 	}
 	return own
@@ -133,58 +135,6 @@ func (r *reader) pairs(n *yaml.Node, key string) []Pair {
 		pairs = append(pairs, Pair{r.text(e.key, "a key of "+key), r.text(e.value, key+"."+e.key.Value)})
 	}
 	return pairs
-}
-
-func (r *reader) choice(n *yaml.Node, key string, allowed []string) string {
-	word := strings.ToLower(strings.TrimSpace(n.Value))
-	if !slices.Contains(allowed, word) {
-		r.fail(n, "%s cannot be %q; write %s", key, n.Value, strings.Join(allowed, " or "))
-	}
-	return word
-}
-
-func (r *reader) flag(n *yaml.Node, key string) (on bool) {
-	if err := n.Decode(&on); err != nil {
-		r.fail(n, "%s must be true or false", key)
-	}
-	return on
-}
-
-func (r *reader) duration(n *yaml.Node, key string) time.Duration {
-	d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(n.Value, " ", "")))
-	if err != nil || d < 0 {
-		r.fail(n, "%s: %q is not a duration; write a number and a unit, such as 500ms or 2s", key, n.Value)
-	}
-	return d
-}
-
-func (r *reader) positive(n *yaml.Node, key string) time.Duration {
-	known := len(r.problems)
-	d := r.duration(n, key)
-	if d == 0 && len(r.problems) == known {
-		r.fail(n, "%s must be above zero", key)
-	}
-	return d
-}
-
-func (r *reader) count(n *yaml.Node, key string) int {
-	count, err := strconv.Atoi(strings.ReplaceAll(n.Value, "_", ""))
-	if err != nil || count < 1 {
-		r.fail(n, "%s: %q is not a whole number above zero", key, n.Value)
-	}
-	return count
-}
-
-var sizeText = regexp.MustCompile(`^([1-9]\d{0,8}) ?([kmg]?)i?b?$`)
-
-func (r *reader) size(n *yaml.Node, key string) int {
-	match := sizeText.FindStringSubmatch(strings.ToLower(n.Value))
-	if match == nil {
-		r.fail(n, "%s: %q is not a size; write one such as 512kB or 64MB", key, n.Value)
-		return 0
-	}
-	count, _ := strconv.Atoi(match[1])
-	return count << map[string]int{"k": 10, "m": 20, "g": 30}[match[2]]
 }
 
 func (r *reader) expand(t Text) Text {

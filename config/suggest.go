@@ -12,6 +12,9 @@ import (
 func Suggest(word string, candidates []string) string {
 	best, limit := "", max(2, len(word)/3)+1
 	for _, candidate := range candidates {
+		if len(word) > 3*len(candidate)+2 { // too far in any case, and costly to measure
+			continue
+		}
 		distance := levenshtein.ComputeDistance(strings.ToLower(word), strings.ToLower(candidate))
 		if distance < limit && distance < len(word) {
 			best, limit = candidate, distance

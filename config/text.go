@@ -1,11 +1,13 @@
 package config
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"regexp"
+	"strings"
 )
 
 // Text is a value of the file and the place where it stands.
@@ -31,14 +33,29 @@ func (t Text) Errorf(format string, args ...any) error {
 
 var variable = regexp.MustCompile(`\$\{([A-Za-z_][A-Za-z0-9_]*)\}`)
 
+// otherVariable is a whole value in the way of a shell or a template.
+var otherVariable = regexp.MustCompile(`^(?:\$|%|\$\(|\$?\{\{ *)([A-Z_][A-Z0-9_]{2,})(?:%|\)| *\}\})?$`)
+
+func setVariables() (names []string) {
+	for _, pair := range os.Environ() {
+		if name, value, _ := strings.Cut(pair, "="); value != "" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
 // Expand replaces each ${NAME} by that environment variable.
 func (t Text) Expand() (Text, error) {
 	var problems []error
+	if match := otherVariable.FindStringSubmatch(t.Value); match != nil {
+		return t, t.Errorf("a variable is written ${%s}, with a dollar and braces", match[1])
+	}
 	t.Value = variable.ReplaceAllStringFunc(t.Value, func(match string) string {
 		name := variable.FindStringSubmatch(match)[1]
 		value := os.Getenv(name)
 		if value == "" {
-			problems = append(problems, t.Errorf("the environment variable %s is not set; export it, or write the value in the file", name))
+			problems = append(problems, t.Errorf("the environment variable %s is not set%s", name, cmp.Or(Suggest(name, setVariables()), "; export it, or write the value in the file")))
 		}
 		return value
 	})

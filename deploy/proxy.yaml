@@ -7,6 +7,8 @@ state_dir: /var/lib/refit-proxy
 nats:
   url: nats://127.0.0.1:4222
   token: ${REFIT_TOKEN}
+http:
+  listen: 127.0.0.1:7071 # /metrics
 # health_path: /healthz
 # sessions:
 #   cookie: sid

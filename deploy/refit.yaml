@@ -7,4 +7,4 @@ databases:
 nats:
   listen: 127.0.0.1:4222 # its tokens are generated in state_dir
 http:
-  listen: 127.0.0.1:7070
+  listen: 127.0.0.1:7070 # the dashboard and /metrics; its token is generated in state_dir

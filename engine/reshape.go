@@ -94,6 +94,11 @@ func (r *reshape) Ordered() bool {
 }
 
 func (r *reshape) Populate(ctx context.Context, s database.Session, rows Rows) error {
+	return r.store(ctx, s, rows, false)
+}
+
+// store writes what comes of some rows, over those of their keys if it is to overwrite.
+func (r *reshape) store(ctx context.Context, s database.Session, rows Rows, overwrite bool) error {
 	query, err := r.run(ctx, s, rows, r.writing())
 	if err != nil {
 		return err
@@ -110,6 +115,9 @@ func (r *reshape) Populate(ctx context.Context, s database.Session, rows Rows) e
 	if r.Hidden {
 		names, values = append(names, r.Holds...), append(values, r.keys()...)
 	}
+	if overwrite {
+		return s.Exec(ctx, r.sql.Merge(database.Layout{Name: r.output.Name, Columns: r.columns, Key: r.output.Key}, result.selects(values...), true))
+	}
 	statements := []string{r.sql.Insert(r.output.Name, names, result.selects(values...))}
 	if r.mapped() {
 		statements = append(statements, r.sql.Insert(r.keyMap, append(r.keys(), r.newKeys()...), result.selects(append(r.keys(), r.outputKey()...)...)))
@@ -117,18 +125,32 @@ func (r *reshape) Populate(ctx context.Context, s database.Session, rows Rows) e
 	return s.Exec(ctx, statements...)
 }
 
+// overwrites reports whether each row has one of the output, and can collide with no other.
+// Updating that spares the indexes whose columns have not changed.
+func (r *reshape) overwrites() bool {
+	writers := slices.DeleteFunc(slices.Clone(r.engine.Operators), func(s Spec) bool { return s.Output != r.output.Name })
+	rivals := slices.DeleteFunc(slices.Clone(r.output.Indexes), func(i database.Index) bool { return !i.Unique })
+	return len(writers) == 1 && len(rivals) == 1 && len(r.watchers) == 0 && !r.Repeats && !r.Hidden && !r.mapped() && slices.Equal(r.Holds, r.output.Key) &&
+		!slices.ContainsFunc(r.stages, Stage.filters) && len(r.columns) > len(r.Holds) &&
+		!slices.ContainsFunc(r.columns, func(c database.Column) bool { return c.Identity && !slices.Contains(r.Holds, c.Name) })
+}
+
 // Redo deletes before it inserts, so rows of one batch can trade unique values.
 func (r *reshape) Redo(ctx context.Context, s database.Session, batch Batch) error {
 	if r.Restore != nil {
 		return r.restore(ctx, s, batch)
 	}
-	if err := r.remove(ctx, s, batch.All); err != nil {
+	stale, overwrite := batch.All, r.overwrites()
+	if overwrite {
+		stale = batch.Deleted
+	}
+	if err := r.remove(ctx, s, stale); err != nil {
 		return err
 	}
 	if err := r.forget(ctx, s, batch.Deleted); err != nil {
 		return err
 	}
-	if err := r.Populate(ctx, s, batch.Live); err != nil {
+	if err := r.store(ctx, s, batch.Live, overwrite); err != nil {
 		return err
 	}
 	return r.tell(ctx, s, batch.All, func(w watcher) []string { return append(w.arrived(r.written(batch.Live)), w.settle()...) })

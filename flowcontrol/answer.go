@@ -15,6 +15,7 @@ import (
 const (
 	verbSubmit   = "submit"
 	verbPlan     = "plan"
+	verbCheck    = "check"
 	verbStatus   = "status"
 	verbAllow    = "cutover"
 	verbPause    = "pause"
@@ -60,6 +61,8 @@ func (d *Daemon) answer(ctx context.Context, name string, r bus.Request) bus.Rep
 	switch job := jobs[i]; r.Verb {
 	case verbPlan:
 		return reply(with(ctx, d, job, (*Migration).Plan))
+	case verbCheck:
+		return reply(with(ctx, d, job, (*Migration).Check))
 	case verbStatus:
 		return reply(d.status(ctx, job, jobs))
 	case verbAllow:
@@ -108,6 +111,7 @@ func (d *Daemon) status(ctx context.Context, job bus.Job, jobs []bus.Job) (Statu
 	default:
 		s.Waiting = "a daemon"
 	}
+	s.Awaiting = s.awaiting()
 	return s, nil
 }
 

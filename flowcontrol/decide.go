@@ -71,6 +71,7 @@ type situation struct {
 	needed           float64 // the priority that should end that, if the present one is below 1
 	heldBack         string  // by the throttle
 	copied, verified bool
+	verifying        bool // one has begun, or the first is due; it redoes as it goes
 	unmended         bool
 	paused, allowed  bool
 	abortOnBad       bool
@@ -116,6 +117,8 @@ func decide(s situation) decision {
 		return decision{mend, CatchingUp, s.obstacle}
 	case s.bad > 0:
 		return decision{retryBad, Blocked, waitBadRows}
+	case s.verifying && !s.now.Before(s.notBefore) && !s.unmended:
+		return decision{verify, Verifying, s.obstacle}
 	case !s.backlog.Fits(s.budget) && s.losing && s.needed > 0:
 		return decision{redo, CatchingUp, fmt.Sprintf("%s at its priority; refit throttle --priority %g should do", cannotKeepUp, s.needed)}
 	case !s.backlog.Fits(s.budget) && s.losing:

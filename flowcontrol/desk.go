@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/refit-db/refit/buffer"
 	"github.com/refit-db/refit/internal/database"
 	"github.com/refit-db/refit/mapconvert"
 )
@@ -26,10 +27,12 @@ const (
 type report struct {
 	SecondsPerChange float64             `json:"seconds_per_change"`
 	BudgetSeconds    float64             `json:"budget_seconds"`
-	Unread           int64               `json:"unread,omitempty"` // the part of N that is still in the log
+	Entries          *buffer.Counts      `json:"entries,omitempty"` // if there are too many for each status to count
+	Unread           int64               `json:"unread,omitempty"`  // the part of N that is still in the log
 	FanOut           int64               `json:"fan_out,omitempty"`
 	Orphans          []mapconvert.BadRow `json:"orphans,omitempty"`
-	Throttle         throttling          `json:"throttle"`
+	Throttle         ThrottleStatus      `json:"throttle"`
+	Progress
 	footprint
 }
 

@@ -82,7 +82,8 @@ type totals struct {
 	BadRows          []mapconvert.BadRow `json:"bad_rows,omitempty"`
 	Drain            drain               `json:"drain,omitzero"`
 	footprint        footprint
-	throttling       throttling
+	throttle         ThrottleStatus
+	progress         Progress
 }
 
 // drain is the last one, under the swap's locks, and N·X just before it.

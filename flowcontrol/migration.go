@@ -4,14 +4,11 @@
 package flowcontrol
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"strings"
-	"time"
 
 	"github.com/rs/zerolog"
 
@@ -67,45 +64,12 @@ func (m *Migration) Close() error { return m.server.Close() }
 // Name is the migration's own.
 func (m *Migration) Name() string { return m.file.Name }
 
-// Prospect is a plan, and how it is to be cut over.
-type Prospect struct {
-	mapconvert.Plan
-	Phase        Phase         `json:"phase"`
-	Manual       bool          `json:"manual"`
-	Budget       time.Duration `json:"budget"`
-	RevertWindow time.Duration `json:"revert_window,omitempty"`
-	// Upgrade says what happens to the application.
-	Upgrade []string `json:"upgrade,omitempty"`
-}
-
-// Plan returns what Run would do, or refuses as Run would. Once a migration has
-// begun, that is the plan in its journal.
-func (m *Migration) Plan(ctx context.Context) (Prospect, error) {
-	cutover := m.file.Cutover
-	p := Prospect{Phase: New, Manual: cutover.Manual, Budget: cutover.Budget, RevertWindow: m.file.RevertWindow}
-	for _, trap := range cutover.Traps {
-		p.Upgrade = append(p.Upgrade, "hold "+trap.Group.Value+", and release it to "+cmp.Or(trap.Upstream, "the same upstream"))
+// vet adds to what a compiler has refused.
+func (m *Migration) vet(ctx context.Context, plan mapconvert.Plan, refused error) error {
+	if err := errors.Join(refused, vetHooks(m.surroundings.HooksDir, m.file), m.vetSignals(ctx, m.file.Throttle)); err != nil {
+		return &Refusal{err}
 	}
-	if hooks := cutover.Hooks(); len(hooks) > 0 {
-		p.Upgrade = append(p.Upgrade, "hooks: "+strings.Join(config.Values(hooks), ", "))
-	}
-	r, err := m.journal.load(ctx, m.file.Name)
-	switch {
-	case err != nil:
-	case r.phase != New && r.phase != Aborted:
-		p.Plan, p.Phase, err = r.Plan, r.phase, m.unedited(r)
-	default:
-		p.Plan, err = m.rehearse(ctx, m.newID())
-	}
-	return p, err
-}
-
-func (m *Migration) rehearse(ctx context.Context, id string) (mapconvert.Plan, error) {
-	plan, err := m.compile(ctx, id, false)
-	if err = errors.Join(err, vetHooks(m.surroundings.HooksDir, m.file), m.vetSignals(ctx, m.file.Throttle)); err != nil {
-		return plan, &Refusal{err}
-	}
-	return plan, m.unrivalled(ctx, plan)
+	return m.unrivalled(ctx, plan)
 }
 
 // newID names a workspace. That of a revert sorts just before its migration's, as the

@@ -21,7 +21,8 @@ type pipeline struct {
 	orphans   atomic.Pointer[[]mapconvert.BadRow]
 	footprint atomic.Pointer[footprint]
 	needed    atomic.Pointer[float64] // the priority
-	fanOut    atomic.Int64            // when it was last measured
+	pace      atomic.Pointer[Progress]
+	fanOut    atomic.Int64 // when it was last measured
 }
 
 // withPipeline runs work while the log fills the buffer. If that fails, work's
@@ -36,6 +37,7 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 	p.orphans.Store(new([]mapconvert.BadRow))
 	p.footprint.Store(new(footprint))
 	p.needed.Store(new(float64))
+	p.pace.Store(new(Progress))
 	if p.converter, err = mapconvert.New(guarded, plan, p.buffer); err != nil {
 		return err
 	}
@@ -58,7 +60,9 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 	}
 	background.Go(func() { cancel(p.watchLimits(ctx)) })
 	background.Go(func() {
-		for p.publish(ctx); database.Sleep(ctx, 500*time.Millisecond) == nil; {
+		var meter speedometer
+		for err := error(nil); err == nil; err = database.Sleep(ctx, 500*time.Millisecond) {
+			p.pace.Store(new(p.advance(ctx, &meter)))
 			p.publish(ctx)
 		}
 	})
@@ -70,16 +74,21 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 
 // publish tells status what only the runner knows. A failure leaves the last report standing.
 func (p *pipeline) publish(ctx context.Context) {
+	throttle := describeThrottle(p.throttle())
+	throttle.throttling = throttling{Reason: p.heldBack(), ReplicaLagSeconds: p.signals.last.Load().lag.Seconds(), PriorityNeeded: *p.needed.Load()}
+	var entries *buffer.Counts
+	if counts, slow, err := p.buffer.Estimate(ctx); slow && err == nil {
+		entries = &counts
+	}
 	_ = desk{p.server, p.swap.Workspace}.publish(ctx, report{
-		SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(),
-		Unread: p.buffer.Unread(), FanOut: p.fanOut.Load(), Orphans: *p.orphans.Load(), footprint: *p.footprint.Load(),
-		Throttle: throttling{Reason: p.heldBack(), ReplicaLagSeconds: p.signals.last.Load().lag.Seconds(), PriorityNeeded: *p.needed.Load()},
+		Entries: entries, SecondsPerChange: p.converter.Cost().Seconds(), BudgetSeconds: p.options.Budget.Seconds(), Unread: p.buffer.Unread(), FanOut: p.fanOut.Load(),
+		Orphans: *p.orphans.Load(), footprint: *p.footprint.Load(), Throttle: throttle, Progress: *p.pace.Load(),
 	})
 }
 
 // measure returns the backlog and the number of bad rows.
 func (p *pipeline) measure(ctx context.Context) (Backlog, int64, error) {
-	counts, err := p.buffer.Count(ctx)
+	counts, _, err := p.buffer.Estimate(ctx)
 	b := Backlog{Entries: counts.Pending, Lag: p.buffer.Lag(), Cost: p.converter.Cost()}
 	if err == nil && counts.Pending > 0 && p.current().Copied {
 		const worthCounting = 100_000 // for status; the rule needs only enough to break it

@@ -19,8 +19,8 @@ func (r *runner) admit(ctx context.Context) error {
 	}
 	trial := r.preflight()
 	_ = r.server.Builder.Discard(ctx, trial) // the rehearsal names a missing right
-	plan, err := r.rehearse(ctx, trial.ID)
-	if err != nil {
+	plan, err := r.compile(ctx, trial.ID, false)
+	if err := r.vet(ctx, plan, err); err != nil {
 		return err
 	}
 	plan.Swap.Workspace = plan.Swap.Workspace.Under(r.newID())

@@ -61,8 +61,11 @@ func Submit(ctx context.Context, b *bus.Bus, path string) (*Remote, bus.JobState
 
 func ask[T any](ctx context.Context, r *Remote, request bus.Request) (result T, err error) {
 	patience := 20 * time.Second
-	if request.Verb == verbAbort || request.Verb == verbCleanup || request.Verb == verbPlan {
+	switch request.Verb {
+	case verbAbort, verbCleanup, verbPlan:
 		patience = 10 * time.Minute
+	case verbCheck:
+		patience = 7 * 24 * time.Hour
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -86,6 +89,25 @@ func (r *Remote) Plan(ctx context.Context) (Prospect, error) {
 	return ask[Prospect](ctx, r, bus.Request{Verb: verbPlan})
 }
 
+func (r *Remote) Check(ctx context.Context) (Findings, error) {
+	return ask[Findings](ctx, r, bus.Request{Verb: verbCheck})
+}
+
+// Ended reports whether its queue is through with it.
+func (r *Remote) Ended() bool { return r.job.State == bus.Done || r.job.State == bus.Aborted }
+
+// Allow is Cutover for a migration that is under way, and does not wait.
+func (r *Remote) Allow(ctx context.Context) error {
+	_, err := ask[bool](ctx, r, bus.Request{Verb: verbAllow})
+	return err
+}
+
+// AskRevert is Revert that does not wait.
+func (r *Remote) AskRevert(ctx context.Context) error {
+	_, err := ask[Status](ctx, r, bus.Request{Verb: verbRevert})
+	return err
+}
+
 func (r *Remote) Status(ctx context.Context) (Status, error) {
 	return ask[Status](ctx, r, bus.Request{Verb: verbStatus})
 }
@@ -95,6 +117,7 @@ func (r *Remote) Listing(ctx context.Context) Status {
 	s, err := r.Status(ctx)
 	if err != nil {
 		s = Status{Name: r.job.Name, Database: r.job.Database, Queue: string(r.job.State), Waiting: "its phase is unknown: " + err.Error(), BadRows: []BadRow{}}
+		s.Awaiting = s.Waiting
 	}
 	return s
 }
@@ -128,7 +151,7 @@ func (r *Remote) Cutover(ctx context.Context, watch func(Status)) (Status, error
 	if s, err := r.await(ctx, watch, func(s Status) bool { return s.Phase.Active() || s.Phase == Done }); err != nil || s.Phase == Done {
 		return s, err
 	}
-	if _, err := ask[bool](ctx, r, bus.Request{Verb: verbAllow}); err != nil {
+	if err := r.Allow(ctx); err != nil {
 		return Status{}, err
 	}
 	return r.Await(ctx, watch)
@@ -140,7 +163,7 @@ func (r *Remote) Await(ctx context.Context, watch func(Status)) (Status, error) 
 }
 
 func (r *Remote) Revert(ctx context.Context, watch func(Status)) (Status, error) {
-	if _, err := ask[Status](ctx, r, bus.Request{Verb: verbRevert}); err != nil {
+	if err := r.AskRevert(ctx); err != nil {
 		return Status{}, err
 	}
 	s, err := r.await(ctx, watch, func(s Status) bool { return !s.reverting() })

@@ -168,7 +168,7 @@ func (m *Migration) addRevert(ctx context.Context, s *Status, done record) error
 	if err != nil {
 		return err
 	}
-	s.Throttle.throttling = back.Throttle.throttling
+	s.Throttle.throttling, s.SecondsPerChange = back.Throttle.throttling, back.SecondsPerChange
 	s.Revert = &RevertStatus{Until: done.RevertUntil, Phase: back.Phase, Requested: done.revert}
 	s.Pending, s.BadRows, s.BadRowCount, s.Waiting, s.KeepingUp, s.footprint = back.Pending, back.BadRows, back.BadRowCount, back.Waiting, back.KeepingUp, back.footprint
 	return nil

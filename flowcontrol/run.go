@@ -18,8 +18,8 @@ type Options struct {
 	Budget time.Duration
 	// StayAborted keeps a migration that has been aborted from starting again.
 	StayAborted bool
-	// Resume is the command that goes on after a stop, if that is not refit run.
-	Resume string
+	// Resume and Abort are the commands to suggest after a stop, if there is more to them than refit run and refit abort.
+	Resume, Abort string
 	// OnPhase, if set, is told of each phase. It must not block.
 	OnPhase func(Phase)
 
@@ -121,7 +121,7 @@ func (r *runner) run(ctx context.Context) error {
 		err = context.Cause(ctx)
 	}
 	_ = r.write(ctx, func(r *record) { r.Stopped = err.Error() }) // the connection may be what has failed
-	return fmt.Errorf("%w\nstopped while %s; %s resumes, and refit abort gives up", err, r.current().phase, cmp.Or(r.options.Resume, "refit run"))
+	return fmt.Errorf("%w\nstopped while %s; %s resumes, and %s gives up", err, r.current().phase, cmp.Or(r.options.Resume, "refit run"), cmp.Or(r.options.Abort, "refit abort"))
 }
 
 // givesUp reports whether an error calls for an abort.

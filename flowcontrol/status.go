@@ -40,10 +40,13 @@ type Status struct {
 	BadRows     []mapconvert.BadRow `json:"bad_rows"`
 	BadRowCount int64               `json:"bad_row_count"`
 
-	Running      bool     `json:"running"`
-	Paused       bool     `json:"paused"`
-	KeepingUp    bool     `json:"keeping_up"`
-	Waiting      string   `json:"waiting,omitempty"`
+	Running   bool   `json:"running"`
+	Paused    bool   `json:"paused"`
+	KeepingUp bool   `json:"keeping_up"`
+	Waiting   string `json:"waiting,omitempty"`
+	// Awaiting is Waiting, or else the work that must end next.
+	Awaiting string `json:"awaiting,omitempty"`
+	Progress
 	Failure      string   `json:"failure,omitempty"`
 	Alarms       []string `json:"alarms,omitempty"`
 	PauseSeconds float64  `json:"pause_seconds,omitempty"`
@@ -84,8 +87,10 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		Paused: r.paused && r.phase.Active(), KeepingUp: !strings.HasPrefix(r.waiting, cannotKeepUp),
 		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds, HoldSeconds: t.HoldSeconds,
 	}
-	throttle := r.adjusted.apply(m.file.Throttle)
-	s.drain, s.Throttle = t.Drain, ThrottleStatus{throttle.Priority, throttle.MaxReplicaLag.Seconds(), database.Map(throttle.Replicas, replicaName), throttle.Query.Value, t.throttling}
+	s.drain, s.Throttle = t.Drain, describeThrottle(r.adjusted.apply(m.file.Throttle))
+	if s.Throttle.throttling = t.throttle.throttling; m.orphan && r.adjusted == (Adjustment{}) && t.throttle.Priority > 0 { // only the runner has the file
+		s.Throttle = t.throttle
+	}
 	if r.Plan.Swap.InPlace != nil {
 		s.Method = MethodInPlace
 	} else if r.phase != New {
@@ -113,6 +118,15 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 			}
 		}
 	}
+	if s.Running {
+		s.Progress = t.progress
+	} else {
+		s.Throttle.throttling = throttling{}
+	}
+	if s.Running && s.Phase == CatchingUp && s.KeepingUp && s.Waiting == "" {
+		s.SecondsLeft = float64(s.Pending) * s.SecondsPerChange / s.Throttle.Priority
+	}
+	s.Awaiting = s.awaiting()
 	return s, err
 }
 
@@ -140,7 +154,7 @@ func (m *Migration) progress(ctx context.Context, r record) (t totals, pending i
 		return t, 0, err
 	}
 	report, reportErr := desk{m.server, r.Plan.Swap.Workspace}.read(ctx)
-	counts, countErr := temp.Count(ctx)
+	counts, countErr := m.count(ctx, temp, report)
 	t.RowsCopied, err = converter.RowsCopied(ctx)
 	if t.BadRows = nil; err == nil && counts.Bad > 0 {
 		t.BadRows, err = converter.BadRows(ctx, listedBadRows)
@@ -148,12 +162,25 @@ func (m *Migration) progress(ctx context.Context, r record) (t totals, pending i
 	if err = errors.Join(reportErr, countErr, err); database.FaultOf(err) == database.FaultMissing || errors.Is(err, sql.ErrNoRows) {
 		return r.Totals, 0, nil
 	}
-	t.ChangesCaptured, t.SecondsPerChange, t.footprint, t.throttling = counts.Captured, report.SecondsPerChange, report.footprint, report.Throttle
+	t.ChangesCaptured, t.SecondsPerChange, t.footprint = counts.Captured, report.SecondsPerChange, report.footprint
+	t.throttle, t.progress = report.Throttle, report.Progress
 	if report.BudgetSeconds > 0 {
 		t.BudgetSeconds = report.BudgetSeconds
 	}
 	t.BadRows, t.BadRowCount = append(t.BadRows, report.Orphans...), counts.Bad+int64(len(report.Orphans))
 	return t, counts.Pending + report.Unread + report.FanOut, err
+}
+
+// count takes the runner's word for a large backlog.
+func (m *Migration) count(ctx context.Context, temp *buffer.Buffer, r report) (counts buffer.Counts, err error) {
+	if r.Entries != nil {
+		if running, _ := m.server.Locks.Claimed(ctx, m.lockName()); running {
+			counts = *r.Entries
+			counts.Captured, err = temp.Captured(ctx)
+			return counts, err
+		}
+	}
+	return temp.Count(ctx)
 }
 
 // totals is what the journal keeps when the workspace goes.

@@ -77,8 +77,8 @@ func (s *steering) look(ctx context.Context) (situation, error) {
 	backlog, bad, err := s.measure(ctx)
 	r, now := s.current(), time.Now()
 	allowed := s.allowed()
-	heldBack, priority := s.heldBack(), s.throttle().Priority
-	if r.paused || !r.Copied || bad > 0 || heldBack != "" || priority != s.trend.priority {
+	heldBack, priority, verifying := s.heldBack(), s.throttle().Priority, s.verification != nil || s.began.IsZero()
+	if r.paused || !r.Copied || bad > 0 || (verifying && now.After(s.notBefore) && (r.Mended || len(s.swap.Cascades) == 0)) || heldBack != "" || priority != s.trend.priority {
 		s.trend = trend{priority: priority}
 	}
 	losing, needed := s.trend.observe(now, backlog, s.options.Budget), 0.0
@@ -88,7 +88,7 @@ func (s *steering) look(ctx context.Context) (situation, error) {
 	s.needed.Store(&needed)
 	return situation{
 		phase: r.phase, backlog: backlog, budget: s.options.Budget, bad: bad + int64(len(*s.orphans.Load())),
-		losing: losing, needed: needed, heldBack: heldBack,
+		verifying: verifying, losing: losing, needed: needed, heldBack: heldBack,
 		copied: r.Copied, unmended: len(s.swap.Cascades) > 0 && !r.Mended, paused: r.paused, allowed: allowed, abortOnBad: s.file.AbortOnBadRows,
 		// Only a recent verification, begun after the cutover was allowed, is good for a swap.
 		verified: !s.trustedUntil.IsZero() && (!allowed || (s.beganAllowed && now.Before(s.trustedUntil))),
@@ -109,11 +109,17 @@ func (s *steering) do(ctx context.Context, a action, now situation) error {
 	}
 	// The rest comes first, so that the backlog is at its least when it is measured.
 	least := rest
-	if a != keepUp && a != retryBad && s.buffer.Lag() < s.options.Budget { // else the log is what is behind, and spinning would slow it
+	if a == verify || (a != keepUp && a != retryBad && s.buffer.Lag() < s.options.Budget) { // else the log is what is behind, and spinning would slow it
 		least = 0
 	}
 	if err := errors.Join(database.Sleep(ctx, least), s.rest(ctx, s.worked)); err != nil || s.current().paused || s.heldBack() != "" {
 		return err
+	}
+	if !s.marked { // until then, an entry may be older than the row that was copied
+		if err := s.buffer.Mark(ctx); err != nil {
+			return err
+		}
+		s.marked = true
 	}
 	defer func(start time.Time) { s.worked = time.Since(start) }(time.Now())
 	switch a {
@@ -124,7 +130,7 @@ func (s *steering) do(ctx context.Context, a action, now situation) error {
 	case verify:
 		return s.verify(ctx, now.allowed)
 	default:
-		return s.redo(ctx)
+		return s.converter.Redo(ctx)
 	}
 }
 
@@ -142,18 +148,8 @@ func (s *steering) copy(ctx context.Context) error {
 	return s.write(ctx, func(r *record) { r.phase, r.Copied = CatchingUp, true })
 }
 
-func (s *steering) redo(ctx context.Context) error {
-	if !s.marked { // until then, an entry may be older than the row that was copied
-		if err := s.buffer.Mark(ctx); err != nil {
-			return err
-		}
-		s.marked = true
-	}
-	return s.converter.Redo(ctx)
-}
-
 func (s *steering) retryBad(ctx context.Context) error {
-	if err := s.redo(ctx); err != nil {
+	if err := s.converter.Redo(ctx); err != nil {
 		return err
 	}
 	if len(*s.orphans.Load()) > 0 && time.Now().After(s.orphansAt) {
@@ -181,7 +177,7 @@ func (s *steering) mend(ctx context.Context) error {
 	if s.mending == nil {
 		s.mending = s.converter.Mend(s.options.Budget, s.options.Copiers)
 	}
-	if err := s.redo(ctx); err != nil {
+	if err := s.converter.Redo(ctx); err != nil {
 		return err
 	}
 	finished, err := s.mending.Step(ctx)
@@ -200,7 +196,7 @@ func (s *steering) verify(ctx context.Context, allowed bool) error {
 		return err
 	}
 	if s.failures, s.obstacle = 0, ""; !finished {
-		return s.redo(ctx)
+		return nil
 	}
 	s.verification = nil
 	if err := s.findOrphans(ctx); err != nil {
@@ -209,7 +205,7 @@ func (s *steering) verify(ctx context.Context, allowed bool) error {
 	took := time.Since(s.began)
 	s.trustedUntil = time.Now().Add(max(time.Minute, 4*took))
 	s.log.Info().Dur("took", took).Msg("verified every row")
-	return s.redo(ctx)
+	return s.converter.Redo(ctx)
 }
 
 // badRowsError ends a migration that has on_bad_rows: abort.

@@ -51,6 +51,10 @@ type ThrottleStatus struct {
 	throttling
 }
 
+func describeThrottle(t config.Throttle) ThrottleStatus {
+	return ThrottleStatus{Priority: t.Priority, MaxReplicaLagSeconds: t.MaxReplicaLag.Seconds(), Replicas: database.Map(t.Replicas, replicaName), Query: t.Query.Value}
+}
+
 // throttling is what only the runner knows of that.
 type throttling struct {
 	// Reason is why the work is held back altogether.

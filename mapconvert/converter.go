@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/refit-db/refit/buffer"
@@ -24,6 +25,8 @@ type Converter struct {
 	feeds  []*feed // each before those that its operators give entries to
 
 	complete map[database.Name]bool // copied, indexed and analyzed
+	indexing atomic.Bool
+	verified atomic.Int64 // rows of the sources, by the last verification
 	cost     cost
 	applied  int64     // entries since the last vacuum
 	retryAt  time.Time // when bad rows are tried again
@@ -102,6 +105,15 @@ func (c *Converter) name(p *pass) string {
 	}
 	return p.Input.String()
 }
+
+// Indexing reports whether indexes are being built. Any goroutine may ask.
+func (c *Converter) Indexing() bool { return c.indexing.Load() }
+
+// RowsVerified is about how far the last verification has come. Any goroutine may ask.
+func (c *Converter) RowsVerified() int64 { return c.verified.Load() }
+
+// counts reports whether a pass is the first over a source, and so the one that counts its rows.
+func (c *Converter) counts(p *pass) bool { return !c.engine.IsInner(p.Input) && p.feed.passes[0] == p }
 
 // Cost is X: a cautious measure of the time that one change takes to redo.
 func (c *Converter) Cost() time.Duration { return c.cost.each() }

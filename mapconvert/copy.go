@@ -156,7 +156,7 @@ func (c *copying) settle(ctx context.Context, next chunk, rows int64, r database
 			return err
 		}
 		fault.Point("copy: chunk written")
-		if slices.Equal(r.Through, next.keys.Through) && !c.engine.IsInner(c.Input) && c.feed.passes[0] == c.pass {
+		if slices.Equal(r.Through, next.keys.Through) && c.counts(c.pass) {
 			if err := c.journal().count(ctx, s, c.pass, rows); err != nil {
 				return err
 			}

@@ -173,7 +173,7 @@ func readsTable(expr sqltext.Tokens, table string) bool {
 // try lets the server judge an expression. In WHERE it refuses aggregates and
 // the like, whose value would depend on the batch.
 func (r *scope) try(ctx context.Context, text config.Text, condition string) error {
-	err := r.rehearsal.Try(ctx, fmt.Sprintf("SELECT 1 FROM %s AS %s WHERE %s", r.SQL.Table(r.probe), r.SQL.Ident(r.alias), condition))
+	err := r.rehearsal.Try(ctx, fmt.Sprintf("SELECT 1 FROM %s AS %s WHERE %s LIMIT 0", r.SQL.Table(r.probe), r.SQL.Ident(r.alias), condition))
 	if err != nil {
 		return text.Errorf("the server refuses %q: %w; an expression sees one row of the step's input, with the columns %s",
 			text.Value, err, strings.Join(database.Names(r.input.Columns), ", "))

@@ -51,6 +51,8 @@ func (c *Converter) build(ctx context.Context, table database.Shadow) error {
 	if err != nil || len(indexes) == 0 {
 		return err
 	}
+	c.indexing.Store(true)
+	defer c.indexing.Store(false)
 	return c.server.Builder.Build(ctx, table, indexes)
 }
 

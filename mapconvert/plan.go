@@ -29,6 +29,8 @@ type Plan struct {
 	// Rows and Bytes estimate the size of the sources.
 	Rows  int64 `json:"rows"`
 	Bytes int64 `json:"bytes"`
+	// Before has the DDL of each source that a step names.
+	Before map[string]string `json:"before,omitempty"`
 	// Fates says what becomes of each dependent object, by shadow.
 	Fates [][]string `json:"fates"`
 	// Notes says what was read from the keys.
@@ -50,6 +52,7 @@ type compiler struct {
 	bound      []binding // by operator
 	statements []database.Statement
 	snapshots  []database.Name // of relations that foreign keys refer to
+	previewed  *Preview        // is filled in, if it is set
 	decided    []database.Fate
 	// followed is those of the ancestries that have a copy, each after its parents.
 	ancestries, followed []*ancestry
@@ -57,7 +60,7 @@ type compiler struct {
 
 func newCompiler(ctx context.Context, server *database.Server, m *config.Migration) (c *compiler, err error) {
 	c = &compiler{Server: server}
-	c.plan.Swap.Tapped = m.Triggers
+	c.plan.Swap.Tapped, c.plan.Before = m.Triggers, map[string]string{}
 	if m.Cutover.Strategy == config.StrategyAbort {
 		if c.plan.Setup, err = server.Locks.CanEvict(ctx); err != nil {
 			c.problems = append(c.problems, err)
@@ -77,6 +80,10 @@ func Compile(ctx context.Context, server *database.Server, m *config.Migration, 
 	if err != nil {
 		return Plan{}, err
 	}
+	return c.compileSteps(ctx, m, id, keep)
+}
+
+func (c *compiler) compileSteps(ctx context.Context, m *config.Migration, id string, keep bool) (Plan, error) {
 	steps := database.Map(m.Steps, func(s config.Step) *step { return c.outline(ctx, s) })
 	return c.compile(ctx, m, id, keep, func() {
 		for _, s := range steps {
@@ -117,6 +124,8 @@ func (c *compiler) compile(ctx context.Context, m *config.Migration, id string, 
 	}
 	if keep {
 		err = c.rehearsal.Keep(ctx)
+	} else if c.previewed != nil {
+		*c.previewed = c.preview(ctx)
 	}
 	return c.plan, err
 }
@@ -145,7 +154,7 @@ func (c *compiler) draftSources(ctx context.Context) {
 		}
 		p := &c.plan
 		p.Swap.Sources, p.Warnings = append(p.Swap.Sources, s.Source), append(p.Warnings, s.Warnings...)
-		p.Rows, p.Bytes = p.Rows+s.Rows, p.Bytes+s.Bytes
+		p.Rows, p.Bytes, p.Before[s.Name.String()] = p.Rows+s.Rows, p.Bytes+s.Bytes, s.DDL
 	}
 }
 

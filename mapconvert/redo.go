@@ -27,6 +27,9 @@ func (c *Converter) Redo(ctx context.Context) error {
 			return err
 		}
 	}
+	if !slices.ContainsFunc(c.feeds, func(f *feed) bool { return f.cursor != nil }) {
+		c.buffer.Swept()
+	}
 	if c.applied < vacuumEvery {
 		return nil
 	}
@@ -127,9 +130,20 @@ func (c *Converter) sweep(ctx context.Context, f *feed, deadline time.Time) erro
 }
 
 // next applies the batch at a feed's cursor, within a turn.
-func (c *Converter) next(ctx context.Context, f *feed) error {
+func (c *Converter) next(ctx context.Context, f *feed) error { return c.nextThrough(ctx, f, nil) }
+
+// redoRange applies a feed's pending entries at some keys.
+func (c *Converter) redoRange(ctx context.Context, f *feed, r database.Range) error {
+	for f.cursor = r.After; ; {
+		if err := c.buffer.Turn(ctx, func() error { return c.nextThrough(ctx, f, r.Through) }); err != nil || f.cursor == nil {
+			return err
+		}
+	}
+}
+
+func (c *Converter) nextThrough(ctx context.Context, f *feed, last database.Key) error {
 	start := time.Now()
-	head, tail, _, err := f.entries.Entries(buffer.Pending).Split(ctx, c.server.Walk.Session, database.Range{After: f.cursor}, f.batch.size)
+	head, tail, _, err := f.entries.Entries(buffer.Pending).Split(ctx, c.server.Walk.Session, database.Range{After: f.cursor, Through: last}, f.batch.size)
 	if err != nil {
 		return err
 	}
@@ -170,6 +184,7 @@ func (c *Converter) apply(ctx context.Context, f *feed, status buffer.Status, r 
 		return err
 	})
 	c.applied += applied
+	c.buffer.Applied(applied)
 	return applied, err
 }
 

@@ -23,7 +23,8 @@ type Mismatch struct{ Reason string }
 func (m *Mismatch) Error() string { return m.Reason }
 
 // Verification compares every row of the shadows with their defining queries,
-// a step at a time, so that the redo can go on in between.
+// a step at a time. Each step first redoes the keys that it compares, so the
+// buffer must have been marked since the copy ended.
 //
 // It takes no lock at first, so a row that differs may only have been written
 // a moment ago. Such suspects are compared again after a catch-up. Those that
@@ -47,6 +48,7 @@ type Verification struct {
 // Verify starts a verification, which may pause the application for a budget at a time.
 // It reads on several connections.
 func (c *Converter) Verify(budget time.Duration, readers int) *Verification {
+	c.verified.Store(0)
 	return &Verification{Converter: c, budget: budget, readers: readers, todo: c.passes}
 }
 
@@ -56,7 +58,7 @@ func (v *Verification) Step(ctx context.Context) (finished bool, err error) {
 	p := v.todo[0]
 	switch {
 	case !v.started:
-		v.started, v.chunk = true, pace{size: 2000, most: 50_000, target: 150 * time.Millisecond}
+		v.started, v.chunk = true, pace{size: 2000, most: 100_000, target: 300 * time.Millisecond}
 		v.rest.Through, err = p.rows.Last(ctx, v.server.Walk.Session)
 	case v.stubborn:
 		err = v.sample(ctx, p)
@@ -115,6 +117,12 @@ func (v *Verification) walk(ctx context.Context, p *pass) error {
 				rest = database.Range{After: head.Through}
 			}
 		}
+		// The redo and the comparison then share their reading of the output's pages, and there are few suspects.
+		if p.feed != nil {
+			if err := v.redoRange(ctx, p.feed, head); err != nil {
+				return errors.Join(err, comparing.Wait())
+			}
+		}
 		chunks = append(chunks, head)
 		comparing.Go(func() (err error) {
 			if found[n], err = v.survey(ctx, p, head, limit); database.BlamesRows(err) && p.feed != nil {
@@ -136,6 +144,9 @@ func (v *Verification) walk(ctx context.Context, p *pass) error {
 		}
 	}
 	if full && !v.walked {
+		if v.counts(p) {
+			v.verified.Add(v.chunk.size * int64(len(chunks)))
+		}
 		v.chunk.observe(v.chunk.size, time.Since(start))
 	}
 	return nil

@@ -34,6 +34,7 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		p.health(w, r, x)
 		return
 	}
+	p.metrics.requests.Inc()
 	sessions := &x.settings.Sessions
 	recorded := config.Matches(sessions.Replay, r.Method, r.URL.Path)
 	body, whole, err := readSmall(w, r, recorded)
@@ -50,22 +51,25 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 	x.ticket = p.gate.enter(func() string { return sessionOf(r, sessions.Cookie) }, func() int { return headSize(r) + len(body) })
 	defer x.finish()
-	if x.held = x.ticket.decided != nil; x.held && !whole {
-		ahead := newSpool(r.Body, x.ticket.grow)
-		defer ahead.abandon(w)
-		r.Body = ahead
-		r.Header.Del("Expect")
-		err = errors.Join(x.ticket.wait(r.Context()), ahead.stop())
-	} else if x.held {
-		err = x.ticket.wait(r.Context())
+	if x.held = x.ticket.decided != nil; x.held {
+		start := time.Now()
+		if whole {
+			err = x.ticket.wait(r.Context())
+		} else {
+			ahead := newSpool(r.Body, x.ticket.grow)
+			defer ahead.abandon(w)
+			r.Body = ahead
+			r.Header.Del("Expect")
+			err = errors.Join(x.ticket.wait(r.Context()), ahead.stop())
+		}
+		p.metrics.held.Observe(time.Since(start).Seconds())
 	} else {
 		err = x.ticket.err
 	}
 	if err != nil {
-		unavailable(w, err)
+		p.metrics.refused.WithLabelValues(unavailable(w, err)).Inc()
 		return
 	}
-
 	if x.upstream = x.ticket.upstream; sessions.Cookie != "" {
 		x.visit = visit{recorded: recorded, body: body, whole: whole, ends: config.Matches(sessions.End, r.Method, r.URL.Path)}
 	}
@@ -94,12 +98,16 @@ func (p *Proxy) health(w http.ResponseWriter, r *http.Request, x *exchange) {
 	}
 }
 
-func unavailable(w http.ResponseWriter, cause error) {
-	if !errors.Is(cause, errFull) && !errors.Is(cause, errTooLong) && !errors.Is(cause, errUnsure) {
-		panic(http.ErrAbortHandler) // the client has gone; this is how a handler hangs up
+// unavailable answers 503, and returns the label of its cause.
+func unavailable(w http.ResponseWriter, cause error) string {
+	for refusal, label := range refusals {
+		if errors.Is(cause, refusal) {
+			w.Header().Set("Retry-After", "2")
+			http.Error(w, cause.Error(), http.StatusServiceUnavailable)
+			return label
+		}
 	}
-	w.Header().Set("Retry-After", "2")
-	http.Error(w, cause.Error(), http.StatusServiceUnavailable)
+	panic(http.ErrAbortHandler) // the client has gone; this is how a handler hangs up
 }
 
 // sessionOf is what tells the requests of one user, or nothing.
@@ -128,6 +136,7 @@ func (p *Proxy) newForwarder() *httputil.ReverseProxy {
 		Rewrite: rewrite, Transport: roundTripper(p.roundTrip), BufferPool: new(buffers), ErrorLog: discard,
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
 			if r.Context().Err() == nil {
+				p.metrics.upstreamErrors.Inc()
 				p.noisy.Warn().Err(err).Str("upstream", exchangeOf(r).upstream.address).Msg("the upstream did not answer")
 			}
 			http.Error(w, "the service did not answer", http.StatusBadGateway)

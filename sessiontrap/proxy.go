@@ -37,6 +37,7 @@ type Proxy struct {
 	certificate atomic.Pointer[tls.Certificate]
 	informed    atomic.Bool // of the upstream
 
+	metrics   *metrics
 	gate      *gate
 	sessions  *sessions
 	forwarder *httputil.ReverseProxy
@@ -49,6 +50,7 @@ type Proxy struct {
 func Listen(settings *config.Proxy, log zerolog.Logger) (_ *Proxy, err error) {
 	p := &Proxy{log: log, noisy: log.Sample(&zerolog.BurstSampler{Burst: 3, Period: 10 * time.Second}), gate: newGate(settings.Hold)}
 	p.sessions, p.forwarder = &sessions{log: p.noisy, byCookie: map[string]*session{}}, p.newForwarder()
+	p.metrics = p.newMetrics(settings.Group)
 	if err := p.apply(settings); err != nil {
 		return nil, err
 	}
@@ -98,9 +100,9 @@ func (p *Proxy) Alive() { p.gate.view() }
 // Reload takes new certificates, bounds and routes.
 func (p *Proxy) Reload(next *config.Proxy) error {
 	now := p.settings.Load()
-	if next.Listen != now.Listen || next.Group != now.Group || next.Name != now.Name || next.StateDir != now.StateDir || next.Upstream != now.Upstream ||
+	if next.Listen != now.Listen || next.Metrics != now.Metrics || next.Group != now.Group || next.Name != now.Name || next.StateDir != now.StateDir || next.Upstream != now.Upstream ||
 		next.NATS.URL.Value != now.NATS.URL.Value || (next.TLS.Cert == "") != (now.TLS.Cert == "") || next.Hold.ForgetAfter != now.Hold.ForgetAfter {
-		return errors.New("listen, upstream, group, name, state_dir, nats, forget_after and turning tls on or off need a restart")
+		return errors.New("listen, http, upstream, group, name, state_dir, nats, forget_after and turning tls on or off need a restart")
 	}
 	return p.apply(next)
 }

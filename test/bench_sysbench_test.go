@@ -36,8 +36,11 @@ func (s *shop) loggedAt(message string) (at time.Time) {
 func (s *shop) migrate(text string) time.Time {
 	s.migration(fmt.Sprintf("name: m%d\n%s", time.Now().UnixNano(), text))
 	s.run()
-	if s.runner.Wait() != 0 {
-		s.Fatal(s.runner.Stderr())
+	select {
+	case <-s.runner.Exited:
+		s.ends(s.runner, 0)
+	case <-time.After(2 * patience):
+		s.Fatal("it has not swapped")
 	}
 	if testing.Verbose() {
 		s.Log(s.runner.Stderr())
@@ -59,11 +62,11 @@ func (s *shop) timed(change func() time.Time) time.Duration {
 }
 
 // underSysbench runs a change between an intro and an outro.
-func (s *shop) underSysbench(rate int, change func() time.Time) (t *measure.Timeline) {
+func (s *shop) underSysbench(rate int, change func() time.Time, options ...string) (t *measure.Timeline) {
 	s.timed(func() time.Time {
 		var stop func() error
 		var err error
-		t, stop, err = measure.Sysbench(s.Context(), s.db, sysbenchRows, rate)
+		t, stop, err = measure.Sysbench(s.Context(), s.db, sysbenchRows, rate, options...)
 		s.must(err)
 		time.Sleep(4 * time.Second)
 		t.Start, t.Swap = time.Now(), change()
@@ -103,6 +106,18 @@ func BenchmarkSysbench(b *testing.B) {
 	})
 	table.Print()
 	draw(b, "sysbench", 3, plots...)
+}
+
+// BenchmarkScatteredWrites is the loaded case with no hot rows, so that nearly every change needs a page from the disk.
+func BenchmarkScatteredWrites(b *testing.B) {
+	benchEach(b, func(b *testing.B, s *shop) {
+		s.sql(measure.SysbenchTable(sysbenchRows)...)
+		idle := s.timed(s.retype("bigint"))
+		s.refit(0, "cleanup")
+		t := s.underSysbench(500, s.retype("int"), "--rand-type=uniform")
+		b.ReportMetric(t.Swap.Sub(t.Start).Seconds()/idle.Seconds(), "loaded/idle")
+		b.ReportMetric(float64(t.Between(t.Start, time.Now()).Longest.Milliseconds()), "worst-ms")
+	})
 }
 
 func draw(b *testing.B, name string, columns int, plots ...*plot.Plot) {
@@ -159,7 +174,7 @@ func BenchmarkEstimate(b *testing.B) {
 	const rows, swaps = 20_000, 40
 	benchEach(b, func(b *testing.B, s *shop) {
 		s.sql(measure.SysbenchTable(rows)...)
-		_, stop, err := measure.Sysbench(s.Context(), s.db, rows, 500)
+		_, stop, err := measure.Sysbench(s.Context(), s.db, rows, 500, "--rand-type=uniform")
 		s.must(err)
 		var within, drains, estimates float64
 		for n := range swaps {

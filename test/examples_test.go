@@ -68,6 +68,9 @@ var compositions = map[string]scenario{
 func TestComposedExamplesRunUnderWriters(t *testing.T) {
 	t.Parallel()
 	files, _ := filepath.Glob("../examples/compose/*.yaml")
+	if all, _ := filepath.Glob("../examples/*/*"); len(all) != len(files)+1+4 { // library.sql, and the first example for each server
+		t.Errorf("no test runs some of these: %v", all)
+	}
 	if len(files) != len(compositions) {
 		t.Errorf("there are %d examples, and expectations for %d", len(files), len(compositions))
 	}

@@ -100,11 +100,17 @@ func (s *shop) migration(text string) {
 	s.must(os.WriteFile(s.file, []byte("database: ${DATABASE_URL}\n"+s.db.Spell(text)), 0o600))
 }
 
+// start begins a command on the migration's file.
 func (s *shop) start(verb string, flags ...string) *rig.Process {
+	s.Helper()
+	return s.command(append([]string{verb, s.file}, flags...)...)
+}
+
+func (s *shop) command(args ...string) *rig.Process {
 	s.Helper()
 	ctx, cancel := context.WithTimeout(s.Context(), 5*patience)
 	s.Cleanup(cancel)
-	process, err := rig.RefitWith(ctx, binary, append(slices.Clone(s.env), "DATABASE_URL="+s.url()), nil, append([]string{verb, s.file}, flags...)...)
+	process, err := rig.RefitWith(ctx, binary, append(slices.Clone(s.env), "DATABASE_URL="+s.url()), nil, args...)
 	s.must(err)
 	return process
 }

@@ -15,14 +15,14 @@ import (
 	"github.com/refit-db/refit/test/tpcc"
 )
 
-// trial is a case of the TPC-C benchmark, made in one way.
-type trial struct {
+// outcome is a case of the TPC-C benchmark, made in one way.
+type outcome struct {
 	*measure.Timeline
 	broken []string
 }
 
 // try runs the intro, the change and the outro.
-func (s *shop) try(c tpcc.Case, scale tpcc.Scale, calm time.Duration, change func(*shop, tpcc.Case) time.Time) trial {
+func (s *shop) try(c tpcc.Case, scale tpcc.Scale, calm time.Duration, change func(*shop, tpcc.Case) time.Time) outcome {
 	s.sql(scale.Setup()...)
 	terminals := &tpcc.Terminals{DB: s.db, Scale: scale}
 	t, stop := measure.Drive(s.Context(), 4, 10*time.Millisecond, terminals.Transact)
@@ -33,7 +33,7 @@ func (s *shop) try(c tpcc.Case, scale tpcc.Scale, calm time.Duration, change fun
 	stop()
 	broken, err := terminals.Broken(s.Context(), c)
 	s.must(err)
-	return trial{t, broken}
+	return outcome{t, broken}
 }
 
 func byRefit(s *shop, c tpcc.Case) time.Time { return s.migrate(c.Migration(s.db.Spell)) }
@@ -55,7 +55,7 @@ func byPercona(s *shop, c tpcc.Case) time.Time {
 }
 
 // strayFailures lists those that were not in flight during refit's pause.
-func (s *shop) strayFailures(t trial) (stray []measure.Failure) {
+func (s *shop) strayFailures(t outcome) (stray []measure.Failure) {
 	const logging = 20 * time.Millisecond
 	from := t.Swap.Add(-time.Duration(s.status().PauseSeconds*float64(time.Second)) - logging)
 	for _, f := range t.Failures() {

@@ -2,8 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
-	"os"
 	"strings"
 
 	"github.com/refit-db/refit/flowcontrol"
@@ -20,7 +18,7 @@ func listAbandoned(ctx context.Context, screen *screen, f *fleet, asJSON bool) e
 	case err != nil:
 		return err
 	case asJSON:
-		return json.NewEncoder(os.Stdout).Encode(append([]flowcontrol.Abandoned{}, all...))
+		return printJSON(append([]flowcontrol.Abandoned{}, all...))
 	case len(all) == 0:
 		say("Nothing of refit's is left without a runner in this database.")
 	}

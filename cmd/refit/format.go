@@ -1,7 +1,12 @@
 package main
 
 import (
+	"cmp"
+	"encoding/json"
 	"fmt"
+	"math"
+	"os"
+	"regexp"
 	"strings"
 	"time"
 
@@ -32,21 +37,50 @@ func duration(seconds float64) string {
 
 func progressLine(s flowcontrol.Status) string {
 	const width = 20
-	done := float64(s.RowsCopied) / float64(max(s.RowsTotal, 1))
+	rows := s.RowsCopied
+	if s.Phase == flowcontrol.Verifying {
+		rows = min(s.RowsVerified, s.RowsTotal)
+	}
+	done := float64(rows) / float64(max(s.RowsTotal, 1))
 	filled := int(done * width)
-	line := fmt.Sprintf("%-12s [%s%s] %3.0f%%  %s rows, %s pending", s.Phase,
-		strings.Repeat("#", filled), strings.Repeat(".", width-filled), done*100, count(s.RowsCopied), count(s.Pending))
+	detail := cmp.Or(describePace(s.Progress), s.Awaiting)
+	if s.Waiting != "" {
+		detail, _, _ = strings.Cut("waiting: "+s.Waiting, "\n")
+	}
 	if s.BadRowCount > 0 {
-		line += ", " + count(s.BadRowCount) + " bad (see refit status)"
+		detail = count(s.BadRowCount) + " bad (see refit status), " + detail
 	}
-	if s.Paused {
-		line += ", paused"
+	if s.Pending > 0 {
+		detail += ", " + count(s.Pending) + " pending"
 	}
-	return line
+	return fmt.Sprintf("%-12s [%s%s] %3.0f%%  %s", s.Phase, strings.Repeat("#", filled), strings.Repeat(".", width-filled), done*100, printable(detail))
 }
 
-// sayDone ends run and cutover.
-func sayDone(s flowcontrol.Status, path string) {
+func describePace(p flowcontrol.Progress) string {
+	var parts []string
+	if p.RowsPerSecond > 0 {
+		parts = append(parts, count(int64(math.Ceil(p.RowsPerSecond)))+" rows/s")
+	}
+	if p.SecondsLeft > 0 {
+		parts = append(parts, (time.Duration(math.Ceil(p.SecondsLeft))*time.Second).String()+" left")
+	}
+	return strings.Join(parts, ", ")
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:=+,@%-]+$`)
+
+// shellWord quotes an argument of a command that is suggested.
+func shellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}
+
+func printJSON[T any](result T) error { return json.NewEncoder(os.Stdout).Encode(result) }
+
+// sayDone ends run and cutover. Only a runner knows how long it took.
+func sayDone(s flowcontrol.Status, path string, took time.Duration) {
 	pause := ""
 	if s.PauseSeconds > 0 {
 		pause = "; the swap paused writes for " + duration(s.PauseSeconds)
@@ -57,6 +91,9 @@ func sayDone(s flowcontrol.Status, path string) {
 	work := count(s.RowsCopied) + " rows copied, " + count(s.ChangesCaptured) + " changes captured"
 	if s.Method == flowcontrol.MethodInPlace {
 		work = "changed in place, with no row copied"
+	}
+	if took > 0 && s.Revert == nil {
+		work += ", in " + duration(took.Seconds())
 	}
 	if s.Phase == flowcontrol.Reverted {
 		work = "the old shape is back, with every write since the swap"
@@ -74,6 +111,9 @@ func sayAftermath(s flowcontrol.Status, path string) {
 	}
 	if len(s.OldShapes) > 0 {
 		say("Until the cleanup, the old shape is in %s.", strings.Join(s.OldShapes, ", "))
+	}
+	if len(s.Retired) == 0 && s.Phase.Swapped() {
+		say("There is nothing to clean up.")
 	}
 	if len(s.Retired) > 0 {
 		say("The %s rows are still in %s. Drop them with: refit cleanup %s", map[bool]string{true: "new shape's", false: "old"}[s.Phase == flowcontrol.Reverted], strings.Join(s.Retired, ", "), path)

@@ -2,8 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
-	"os"
 	"strings"
 	"time"
 
@@ -28,7 +26,7 @@ func historyCommand() *cobra.Command {
 		}
 		return b.History(ctx, strings.Join(args, ""), func(e bus.Event) {
 			if *asJSON {
-				_ = json.NewEncoder(os.Stdout).Encode(e)
+				_ = printJSON(e)
 				return
 			}
 			say("%s", strings.TrimSpace(strings.Join([]string{e.Time.Local().Format(time.DateTime), e.Host, e.Migration, e.What, e.Detail}, "  ")))

@@ -40,6 +40,7 @@ func main() {
 	root := &cobra.Command{
 		Use:           "refit",
 		Short:         "Change the schema of a live PostgreSQL, MySQL or MariaDB database",
+		Example:       "  refit plan orders.yaml\n  refit run orders.yaml\n  refit run --database URL --table orders --alter 'ADD COLUMN note text'",
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		RunE: func(*cobra.Command, []string) error {
@@ -51,6 +52,10 @@ func main() {
 		pauseCommand(screen), resumeCommand(screen), throttleCommand(screen), abortCommand(screen), revertCommand(screen), cleanupCommand(screen),
 		serveCommand(screen), submitCommand(screen), historyCommand(), proxyCommand(screen), trapCommand(), versionCommand())
 
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Short, completion.Example = "Print the completions for a shell", "  source <(refit completion bash)"
+	}
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"net/http"
 	"os"
 	"runtime/debug"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/refit-db/refit/config"
+	"github.com/refit-db/refit/internal/listener"
 	"github.com/refit-db/refit/sessiontrap"
 )
 
@@ -34,6 +36,11 @@ func proxyCommand(screen *screen) *cobra.Command {
 		if err != nil {
 			return refusal(err)
 		}
+		stop, err := listener.Serve(settings.Metrics, config.TLS{}, http.NewServeMux(), proxy.Metrics())
+		if err != nil {
+			return refusal(err)
+		}
+		defer stop()
 		log.Info().Str("version", version()).Str("listen", proxy.Address()).Msg("ready")
 		go service.run(ctx, proxy.Alive, func() error {
 			next, err := config.LoadProxy(*path)

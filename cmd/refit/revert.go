@@ -14,7 +14,7 @@ func revertCommand(screen *screen) *cobra.Command {
 	}, func(ctx context.Context, m migration, again string) error {
 		status, err := m.Revert(ctx, screen.follow())
 		if screen.clear(); err == nil {
-			sayDone(status, again)
+			sayDone(status, again, 0)
 		}
 		return err
 	})

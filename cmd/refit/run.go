@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -17,9 +18,9 @@ func runCommand(screen *screen) *cobra.Command {
 	const mostCopiers = 32
 	var options flowcontrol.Options
 	command := &cobra.Command{
-		Use:     "run FILE",
+		Use:     "run [FILE]",
 		Short:   "Run a migration until it is done, or resume it",
-		Example: "  refit run orders.yaml\n  refit run orders.yaml --copiers 4",
+		Example: "  refit run orders.yaml\n  refit run orders.yaml --copiers 4\n  refit run --database URL --table orders --alter 'ADD COLUMN note text'",
 		PreRunE: func(command *cobra.Command, _ []string) error {
 			if options.Copiers < 1 || options.Copiers > mostCopiers {
 				return fmt.Errorf("--copiers must be from 1 to %d", mostCopiers)
@@ -33,14 +34,20 @@ func runCommand(screen *screen) *cobra.Command {
 	command.Flags().IntVar(&options.Copiers, "copiers", flowcontrol.DefaultCopiers, "connections that copy and verify chunks side by side")
 	command.Flags().DurationVar(&options.Budget, "budget", 0, "longest pause for this run, instead of the file's cutover.budget")
 	f := fleetFlags(command)
-	f.hosts, command.Args = true, takes(1, 1, "one migration file")
+	f.hosts, command.ValidArgsFunction = true, completeFile
+	f.inlineFlags(command)
 	return acts(command, func(ctx context.Context, args []string) error {
 		defer f.close()
-		m, err := f.openFile(ctx, screen, args[0])
+		m, err := f.openFile(ctx, screen, strings.Join(args, ""))
 		if err != nil {
 			return err
 		}
 		defer m.Close()
+		again, start := f.again(strings.Join(args, ""), m), time.Now()
+		options.Resume, options.Abort = "refit run "+again, "refit abort "+again
+		if f.inline != nil {
+			options.Resume = "the same command"
+		}
 		stop := showProgress(ctx, screen, m)
 		outcome, err := m.Run(ctx, options)
 		switch stop(); {
@@ -48,9 +55,9 @@ func runCommand(screen *screen) *cobra.Command {
 			return err
 		case outcome.AlreadyDone:
 			say("%s is already %s.", outcome.Name, outcome.Phase)
-			sayAftermath(outcome.Status, args[0]+f.flags())
+			sayAftermath(outcome.Status, again)
 		default:
-			sayDone(outcome.Status, args[0]+f.flags())
+			sayDone(outcome.Status, again, time.Since(start))
 		}
 		for _, alarm := range outcome.Alarms {
 			screen.log.Error().Str("migration", outcome.Name).Msg(alarm)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"strings"
 	"sync"
@@ -74,7 +75,8 @@ func (s *screen) show(status flowcontrol.Status) {
 		s.loggedAt = time.Now()
 		s.log.Info().Str("migration", status.Name).Str("phase", string(status.Phase)).
 			Int64("rows_copied", status.RowsCopied).Int64("rows_total", status.RowsTotal).Int64("changes_captured", status.ChangesCaptured).
-			Int64("pending", status.Pending).Int64("bad_row_count", status.BadRowCount).Msg("progress")
+			Int64("pending", status.Pending).Int64("bad_row_count", status.BadRowCount).
+			Float64("rows_per_second", math.Round(status.RowsPerSecond)).Float64("seconds_left", math.Ceil(status.SecondsLeft)).Msg("progress")
 	}
 }
 

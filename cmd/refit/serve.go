@@ -3,9 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net"
-	"net/http"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -14,6 +11,7 @@ import (
 	"github.com/refit-db/refit/config"
 	"github.com/refit-db/refit/flowcontrol"
 	"github.com/refit-db/refit/internal/bus"
+	"github.com/refit-db/refit/internal/dashboard"
 	"github.com/refit-db/refit/internal/database"
 )
 
@@ -62,11 +60,11 @@ func serve(ctx context.Context, path string, log zerolog.Logger) error {
 		return err
 	}
 	defer b.Close()
-	stopHealth, err := serveHealth(settings.HTTP, b)
+	stopDashboard, err := dashboard.Serve(settings, b, log)
 	if err != nil {
 		return refusal(err)
 	}
-	defer stopHealth()
+	defer stopDashboard()
 
 	daemon := flowcontrol.NewDaemon(b, log)
 	defer daemon.Wait()
@@ -81,31 +79,10 @@ func serve(ctx context.Context, path string, log zerolog.Logger) error {
 		if err != nil {
 			return err
 		}
-		if next.StateDir != settings.StateDir || next.HTTP != settings.HTTP || next.NATS.Listen != settings.NATS.Listen || next.NATS.URL.Value != settings.NATS.URL.Value {
+		if next.StateDir != settings.StateDir || next.HTTP.Listen != settings.HTTP.Listen || next.HTTP.Token.Value != settings.HTTP.Token.Value || next.NATS.Listen != settings.NATS.Listen || next.NATS.URL.Value != settings.NATS.URL.Value {
 			log.Warn().Msg("state_dir, nats and http change only at a restart")
 		}
 		return daemon.Load(ctx, next)
 	})
 	return nil
-}
-
-func serveHealth(address string, b *bus.Bus) (stop func(), err error) {
-	if address == "" {
-		return func() {}, nil
-	}
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, fmt.Errorf("%w; choose another address under http.listen", err)
-	}
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if !b.Connected() {
-			http.Error(w, "NATS does not answer", http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ok")
-	})
-	server := &http.Server{Handler: routes, ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second, MaxHeaderBytes: 16 << 10}
-	go func() { _ = server.Serve(listener) }() // it ends only by Close
-	return func() { _ = server.Close() }, nil
 }

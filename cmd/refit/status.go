@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -28,6 +27,7 @@ func statusCommand(screen *screen) *cobra.Command {
 	watch := command.Flags().Bool("watch", false, "print again each second, until the migration has ended")
 	f := fleetFlags(command)
 	f.databaseFlag(command)
+	command.ValidArgsFunction = f.complete
 	// repeat shows a status until it says that there is no more to see.
 	repeat := func(ctx context.Context, show func() (ended bool, err error)) error {
 		for {
@@ -55,9 +55,9 @@ func statusCommand(screen *screen) *cobra.Command {
 					status.Abandoned = slices.DeleteFunc(status.Abandoned, func(a flowcontrol.Abandoned) bool { return a.Phase.Swapped() && a.RetainedLog == 0 })
 				}
 				if err == nil && *asJSON {
-					err = json.NewEncoder(os.Stdout).Encode(status)
+					err = printJSON(status)
 				} else if err == nil {
-					sayStatus(status, args[0]+f.flags())
+					sayStatus(status, f.again(args[0], m))
 					sayAbandoned(status.Abandoned)
 				}
 				return status.Phase != flowcontrol.New && !status.Phase.Active(), err
@@ -80,12 +80,12 @@ func listStatuses(ctx context.Context, f *fleet, asJSON bool) error {
 	}
 	all := database.Map(remotes, func(r *flowcontrol.Remote) flowcontrol.Status { return r.Listing(ctx) })
 	if asJSON {
-		return json.NewEncoder(os.Stdout).Encode(all)
+		return printJSON(all)
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "NAME\tDATABASE\tQUEUE\tPHASE\tWAITING FOR")
 	for _, s := range all {
-		waiting, _, _ := strings.Cut(s.Waiting, "\n")
+		waiting, _, _ := strings.Cut(s.Awaiting, "\n")
 		fmt.Fprintln(table, strings.Join(database.Map([]string{s.Name, s.Database, s.Queue, string(s.Phase), waiting}, printable), "\t"))
 	}
 	return table.Flush()
@@ -116,8 +116,11 @@ func sayStatus(s flowcontrol.Status, path string) {
 	if s.PauseSeconds > 0 {
 		say("  paused    writes for %s at the swap", duration(s.PauseSeconds))
 	}
-	if s.Waiting != "" {
-		say("  waiting   %s", s.Waiting)
+	if pace := describePace(s.Progress); pace != "" {
+		say("  pace      %s", pace)
+	}
+	if s.Awaiting != "" {
+		say("  waiting   %s", s.Awaiting)
 	}
 	if s.Failure != "" {
 		say("  cause     %s", s.Failure)

@@ -11,10 +11,11 @@ import (
 
 func submitCommand(screen *screen) *cobra.Command {
 	command := &cobra.Command{
-		Use:     "submit FILE",
-		Short:   "Hand a migration to the daemons",
-		Example: "  refit submit orders.yaml --config /etc/refit/refit.yaml --wait",
-		Args:    takes(1, 1, "one migration file"),
+		Use:               "submit FILE",
+		Short:             "Hand a migration to the daemons",
+		Example:           "  refit submit orders.yaml --config /etc/refit/refit.yaml --wait",
+		ValidArgsFunction: completeFile,
+		Args:              takes(1, 1, "one migration file"),
 	}
 	f, wait := fleetFlags(command), command.Flags().Bool("wait", false, "stay until it is done or has failed")
 	return acts(command, func(ctx context.Context, args []string) error {
@@ -36,7 +37,7 @@ func submitCommand(screen *screen) *cobra.Command {
 			if screen.clear(); err != nil {
 				return err
 			}
-			sayDone(status, remote.Name()+f.flags())
+			sayDone(status, f.again(remote.Name(), remote), 0)
 		}
 		return nil
 	})

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 
@@ -18,6 +17,7 @@ import (
 type migration interface {
 	Name() string
 	Plan(context.Context) (flowcontrol.Prospect, error)
+	Check(context.Context) (flowcontrol.Findings, error)
 	Status(context.Context) (flowcontrol.Status, error)
 	Cutover(context.Context, func(flowcontrol.Status)) (flowcontrol.Status, error)
 	Revert(context.Context, func(flowcontrol.Status)) (flowcontrol.Status, error)
@@ -33,6 +33,8 @@ type fleet struct {
 	config, nats string
 	// database stands in for a file that is lost.
 	database string
+	// inline stands in for one that was never written.
+	inline *config.Inline
 	// hosts lets a command embed NATS if no daemon has.
 	hosts bool
 
@@ -44,6 +46,7 @@ func fleetFlags(command *cobra.Command) *fleet {
 	f := &fleet{}
 	command.Flags().StringVar(&f.config, "config", "", "the daemon's config, to reach its NATS, databases and hooks")
 	command.Flags().StringVar(&f.nats, "nats", "", "a NATS URL; the token is in it, or in REFIT_TOKEN")
+	_ = command.MarkFlagFilename("config", "yaml", "yml") // it is there
 	return f
 }
 
@@ -53,17 +56,31 @@ func (f *fleet) databaseFlag(command *cobra.Command) {
 
 func (f *fleet) given() bool { return f.config != "" || f.nats != "" }
 
-// flags repeats them for a command that is suggested. The URL may hold a token.
+// flags repeats them for a command that is suggested. A URL may hold a secret.
 func (f *fleet) flags() string {
+	url := f.database
+	if f.inline != nil {
+		url = f.inline.Database
+	}
 	switch {
-	case f.database != "":
+	case url != "" && url == os.Getenv("DATABASE_URL"):
+		return ` --database "$DATABASE_URL"`
+	case url != "":
 		return " --database URL"
 	case f.nats != "":
 		return " --nats URL"
 	case f.config != "":
-		return " --config " + f.config
+		return " --config " + shellWord(f.config)
 	}
 	return ""
+}
+
+// again is the arguments that name a migration, for a command that is suggested.
+func (f *fleet) again(arg string, m migration) string {
+	if f.inline != nil {
+		arg = m.Name()
+	}
+	return shellWord(arg) + f.flags()
 }
 
 func (f *fleet) load() (err error) {
@@ -117,7 +134,11 @@ func (f *fleet) openFile(ctx context.Context, screen *screen, path string) (*flo
 	if err := f.load(); err != nil {
 		return nil, err
 	}
-	file, err := config.Load(path)
+	load := func() (*config.Migration, error) { return config.Load(path) }
+	if f.inline != nil {
+		load = f.inline.Migration
+	}
+	file, err := load()
 	if err != nil {
 		return nil, refusal(err)
 	}
@@ -142,7 +163,7 @@ func (f *fleet) openFile(ctx context.Context, screen *screen, path string) (*flo
 
 // with runs work on a file if there is one at the path, and else on the daemons' migration of that name.
 func (f *fleet) with(ctx context.Context, screen *screen, arg string, work func(migration) error) error {
-	if info, err := os.Stat(arg); f.database != "" || !f.given() || (err == nil && !info.IsDir()) {
+	if info, err := os.Stat(arg); f.database != "" || f.inline != nil || !f.given() || (err == nil && !info.IsDir()) {
 		m, err := f.openFile(ctx, screen, arg)
 		if err != nil {
 			return err
@@ -159,40 +180,4 @@ func (f *fleet) with(ctx context.Context, screen *screen, arg string, work func(
 		return err
 	}
 	return work(remote)
-}
-
-// takes checks the number of arguments.
-func takes(least, most int, what string) cobra.PositionalArgs {
-	return func(command *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			return fmt.Errorf("%s takes %s", command.CommandPath(), what)
-		}
-		return nil
-	}
-}
-
-// acts sets what a command does once its usage is right.
-func acts(command *cobra.Command, work func(ctx context.Context, args []string) error) *cobra.Command {
-	command.RunE = func(command *cobra.Command, args []string) error {
-		err := work(command.Context(), args)
-		if _, refused := errors.AsType[*flowcontrol.Refusal](err); err == nil || refused {
-			return err
-		}
-		return failure{err}
-	}
-	return command
-}
-
-// verb completes a command that takes one migration. Work is also given the
-// arguments that name it, for the commands that it suggests.
-func verb(screen *screen, command *cobra.Command, work func(ctx context.Context, m migration, again string) error) *cobra.Command {
-	f := fleetFlags(command)
-	if name := command.Name(); name == "abort" || name == "cleanup" {
-		f.databaseFlag(command)
-	}
-	command.Args = takes(1, 1, "one migration file, or with --config or --nats a migration's name")
-	return acts(command, func(ctx context.Context, args []string) error {
-		defer f.close()
-		return f.with(ctx, screen, args[0], func(m migration) error { return work(ctx, m, args[0]+f.flags()) })
-	})
 }

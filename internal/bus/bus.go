@@ -59,6 +59,7 @@ type Bus struct {
 	conn     *nats.Conn
 	js       jetstream.JetStream
 	replicas int
+	members  *ledger[member] // of all groups
 	// connects counts the connections so far. The server may be another after each.
 	connects atomic.Int64
 	stop     func()
@@ -87,6 +88,7 @@ func dial(c config.NATS, more ...nats.Option) (*Bus, error) {
 	}
 	denied, deny := context.WithCancelCause(context.Background())
 	b := &Bus{replicas: c.Replicas, stop: func() {}, denied: denied}
+	b.members = &ledger[member]{bus: b, name: groupsStream, filter: "refit.group.*.proxy.*"}
 	options = append(options, nats.Name("refit"), nats.MaxReconnects(-1), nats.ReconnectWait(200*time.Millisecond), nats.ReconnectJitter(100*time.Millisecond, 100*time.Millisecond),
 		nats.IgnoreAuthErrorAbort(), nats.PingInterval(2*time.Second),
 		nats.ReconnectBufSize(-1), // an order that comes late is worse than none

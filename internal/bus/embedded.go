@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"crypto/rand"
 	"crypto/subtle"
 	"errors"
 	"fmt"
@@ -107,8 +106,7 @@ func lockDir(dir string) (*os.File, error) {
 func ensureToken(c config.NATS, generate bool) (string, error) {
 	token, err := tokenOf(c)
 	if errors.Is(err, os.ErrNotExist) && generate {
-		token = rand.Text()
-		err = durable.Write(c.TokenFile, []byte(token+"\n"))
+		return durable.Token(c.TokenFile)
 	}
 	return token, err
 }

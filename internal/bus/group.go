@@ -304,3 +304,16 @@ func (g *Group) Resolve(ctx context.Context, outcome Outcome) error {
 func (g *Group) AwaitOpen(ctx context.Context, within time.Duration) error {
 	return g.confirm(ctx, Open, within)
 }
+
+// Groups lists those that have a proxy.
+func (b *Bus) Groups(ctx context.Context) ([]string, error) {
+	members, err := b.members.read(ctx)
+	var names []string
+	for subject, m := range members {
+		if name := strings.Split(subject, ".")[2]; !m.Gone && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names, err
+}

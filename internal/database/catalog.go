@@ -50,6 +50,8 @@ type Survey struct {
 	Source
 	Rows  int64 // an estimate
 	Bytes int64
+	// DDL shows it to people, like that of a Shadow.
+	DDL string
 	// Carried names the dependent objects that come through.
 	Carried []string
 	// Refusals names what would not, and missing rights, each with its remedy.

@@ -20,9 +20,9 @@ func VetClause(clause sqltext.Tokens) error {
 		return errors.New("this clause does not reshape rows, so a copy cannot honour it; run it on the table directly")
 	case verb.Is("DROP") && !object.Is("CONSTRAINT", "INDEX", "KEY", "PRIMARY", "FOREIGN", "CHECK"):
 		column := clause[1:].Skip("COLUMN").Skip("IF", "EXISTS").At(0)
-		return fmt.Errorf("alter would drop column %q and its data; if you mean that, list it under drop instead", column.Value)
+		return fmt.Errorf("alter would drop column %q and its data; if you mean that, list it under drop (or --drop) instead", column.Value)
 	case clause.Starts("SET", "SCHEMA"), verb.Is("RENAME") && !object.Is("CONSTRAINT", "INDEX", "KEY"):
-		return errors.New("alter cannot rename; use rename for a column and into for the table")
+		return errors.New("alter cannot rename; use rename (or --rename) for a column and into for the table")
 	case verb.Is("CHANGE"):
 		names := clause[1:].Skip("COLUMN").Skip("IF", "EXISTS")
 		if from, to := names.At(0).Value, names.At(1).Value; !strings.EqualFold(from, to) {

@@ -78,7 +78,7 @@ type Statements interface {
 	// that match a row of the query, called m. They look t up from m.
 	DeleteMatched(table Name, query, on string) string
 	UpdateMatched(table Name, query, on string, columns, values []string) string
-	// Merge stores a query's rows in a bookkeeping table. Where their key is
+	// Merge stores a query's rows in a table with one unique key. Where their key is
 	// taken they replace the row, and must then be distinct, or are left out.
 	Merge(layout Layout, query string, replace bool) string
 	// Grouped selects a row per group of a query: the columns that it is grouped

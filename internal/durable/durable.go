@@ -2,9 +2,11 @@
 package durable
 
 import (
+	"crypto/rand"
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 )
 
 // Write replaces a file in one step. Only its owner can read it.
@@ -25,4 +27,16 @@ func Write(path string, data []byte) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// Token reads a secret from a file, which it first makes if there is none.
+func Token(path string) (string, error) {
+	data, err := os.ReadFile(path)
+	if errors.Is(err, os.ErrNotExist) {
+		data = []byte(rand.Text() + "\n")
+		if err = os.MkdirAll(filepath.Dir(path), 0o700); err == nil {
+			err = Write(path, data)
+		}
+	}
+	return strings.TrimSpace(string(data)), err
 }

@@ -27,17 +27,17 @@ func SysbenchTable(rows int) []string {
 
 // Sysbench runs oltp_write_only until stop is called, which fails if it has ended by itself. A rate of 0 is
 // as fast as it can. With a rate, a transaction's time includes its wait for a free thread.
-func Sysbench(ctx context.Context, db *rig.Database, rows, rate int) (t *Timeline, stop func() error, err error) {
+func Sysbench(ctx context.Context, db *rig.Database, rows, rate int, options ...string) (t *Timeline, stop func() error, err error) {
 	driver, user := "mysql", "root"
 	if db.Server.Kind == rig.Postgres {
 		driver, user = "pgsql", "postgres"
 	}
-	args := []string{"oltp_write_only", "run", "--db-driver=" + driver, "--threads=4", "--time=0", "--report-interval=1", "--percentile=100", "--rand-type=uniform",
+	args := []string{"oltp_write_only", "run", "--db-driver=" + driver, "--threads=4", "--time=0", "--report-interval=1", "--percentile=100",
 		fmt.Sprint("--table-size=", rows), fmt.Sprint("--rate=", rate)}
 	for _, option := range []string{"host=127.0.0.1", fmt.Sprint("port=", db.Server.Port), "user=" + user, "db=" + db.Name} {
 		args = append(args, "--"+driver+"-"+option)
 	}
-	command := exec.CommandContext(ctx, "sysbench", args...)
+	command := exec.CommandContext(ctx, "sysbench", append(args, options...)...)
 	command.Stderr = os.Stderr
 	output, err := command.StdoutPipe()
 	if err == nil {

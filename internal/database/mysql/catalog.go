@@ -31,6 +31,8 @@ func (c catalog) Tables(ctx context.Context, schema string) ([]string, error) {
 	return c.pool.Texts(ctx, "SELECT table_name FROM information_schema.tables WHERE table_schema = "+text(cmp.Or(schema, c.schema)))
 }
 
+var nextNumber = regexp.MustCompile(`(\n\) ENGINE=\w+) AUTO_INCREMENT=\d+`)
+
 func (c catalog) Survey(ctx context.Context, name database.Name) (database.Survey, error) {
 	var survey database.Survey
 	facts, err := c.pool.Row(ctx, "SELECT table_type, table_rows, data_length + index_length FROM information_schema.tables WHERE "+named(name))
@@ -49,6 +51,10 @@ func (c catalog) Survey(ctx context.Context, name database.Name) (database.Surve
 		return survey, err
 	}
 	survey.Table, survey.Definition, survey.Carried = r.Table, r.digest(), []string{"comments and table options"}
+	survey.DDL = nextNumber.ReplaceAllString(strings.Replace(r.create, ident(name.Table), table(name), 1), "$1") + ";"
+	for _, key := range r.ForeignKeys {
+		survey.DDL = strings.Replace(survey.DDL, "REFERENCES "+ident(key.Parent.Table)+" (", "REFERENCES "+table(key.Parent)+" (", 1)
+	}
 	survey.Rows, survey.Bytes = facts.Int(1), facts.Int(2)
 
 	lacking, err := c.lackingOn(ctx, name.Schema)

@@ -74,6 +74,7 @@ func (c catalog) definition(ctx context.Context, name database.Name) (database.S
 	}
 	survey := database.Survey{Refusals: database.Map(causes, errors.New), Carried: []string{"owner " + r.Owner + ", grants, comments and storage options"}}
 	survey.Table = r.table()
+	survey.DDL = r.show(name, survey.ForeignKeys)
 	nodes, err := readNodes(ctx, c.Session, survey.Members())
 	if err != nil {
 		return survey, err
@@ -162,17 +163,17 @@ func (c catalog) Unmet(ctx context.Context, n database.Needs) ([]error, error) {
 
 func (catalog) Doors(context.Context, database.Name) ([]database.Name, error) { return nil, nil }
 
-// moving names what is not marked volatile, yet changes between transactions.
-var moving = []string{
-	"select", "table", "now", "age", "statement_timestamp", "transaction_timestamp", "current_timestamp", "current_date",
-	"current_time", "localtime", "localtimestamp", "current_setting", "txid_current", "pg_current_xact_id", "pg_backend_pid",
-}
+// These are not marked volatile, yet change between transactions. A column may have the name of one of the functions.
+var (
+	moving      = []string{"select", "table", "current_timestamp", "current_date", "current_time", "localtime", "localtimestamp"}
+	movingCalls = []string{"now", "age", "statement_timestamp", "transaction_timestamp", "current_setting", "txid_current", "pg_current_xact_id", "pg_backend_pid"}
+)
 
 func (c catalog) Volatile(ctx context.Context, expr sqltext.Tokens) (bool, error) {
 	relative := slices.ContainsFunc(expr, func(t sqltext.Token) bool {
 		return t.Kind == sqltext.String && slices.Contains([]string{"'now'", "'today'", "'tomorrow'", "'yesterday'"}, strings.ToLower(t.Text))
 	})
-	if relative || expr.Has(moving...) {
+	if relative || expr.Has(moving...) || slices.ContainsFunc(expr.Calls(), func(name string) bool { return slices.Contains(movingCalls, strings.ToLower(name)) }) {
 		return true, nil
 	}
 	return c.Exists(ctx, `

@@ -169,7 +169,8 @@ func (d dialect) Merge(layout database.Layout, query string, replace bool) strin
 
 func onConflict(layout database.Layout, replace bool) string {
 	action := "NOTHING"
-	if columns := database.Map(database.Names(layout.Columns), ident); replace {
+	settable := slices.DeleteFunc(slices.Clone(layout.Columns), func(c database.Column) bool { return c.Identity })
+	if columns := database.Map(database.Names(settable), ident); replace {
 		action = "UPDATE SET " + database.Assign(columns, database.Qualify("EXCLUDED", columns))
 	}
 	return " ON CONFLICT (" + database.List(layout.Key, ident) + ") DO " + action

@@ -37,3 +37,24 @@ func TestFragmentCannotLeaveItsPlace(t *testing.T) {
 		}
 	}
 }
+
+// What the lexer accepts, it prints as a text that lexes alike.
+func FuzzLex(f *testing.F) {
+	for _, seed := range []string{"a.b + 'it''s' -- c", "$x$ ; $x$ \"q\"\"\"", "`a``b` /* c */ 1e-3", "E'\\'' U&\"a\"", "/*! 1 */ #x", "((", "'", "1--1", "a/**/b"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, syntax := range []Syntax{Postgres, MySQL, MySQLANSI} {
+			tokens, err := syntax.Fragment(text)
+			if err != nil {
+				continue
+			}
+			tokens.Split()
+			tokens.Name()
+			again, err := syntax.Fragment(tokens.String())
+			if err != nil || !slices.EqualFunc(tokens, again, func(a, b Token) bool { return a.Kind == b.Kind && a.Text == b.Text }) {
+				t.Errorf("%q prints as %q, which lexes otherwise: %v", text, tokens.String(), err)
+			}
+		}
+	})
+}
