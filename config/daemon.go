@@ -55,7 +55,7 @@ func (r *reader) daemon(root *yaml.Node) (*Daemon, error) {
 		"http": func(n *yaml.Node) {
 			d.HTTP.Listen = "127.0.0.1:7070"
 			r.mapping(n, "http", fields{
-				"listen":     func(n *yaml.Node) { d.HTTP.Listen = r.address(n, "listen") },
+				"listen":     func(n *yaml.Node) { d.HTTP.Listen = r.address(n) },
 				"tls":        func(n *yaml.Node) { d.HTTP.TLS = r.tls(n, false) },
 				"token":      func(n *yaml.Node) { d.HTTP.Token = r.text(n, "token") },
 				"token_file": func(n *yaml.Node) { d.HTTP.TokenFile = r.path(n, "token_file") },

@@ -39,7 +39,7 @@ func (r *reader) nats(n *yaml.Node, into *NATS, daemon bool) {
 		return
 	}
 	listens := false
-	keys["listen"] = func(n *yaml.Node) { into.Listen, listens = r.address(n, "listen"), true }
+	keys["listen"] = func(n *yaml.Node) { into.Listen, listens = r.address(n), true }
 	keys["proxy_token"] = func(n *yaml.Node) { into.ProxyToken = r.text(n, "proxy_token") }
 	keys["replicas"] = func(n *yaml.Node) { into.Replicas = r.count(n, "replicas") }
 	r.mapping(n, "nats", keys)
@@ -78,14 +78,14 @@ func (r *reader) tls(n *yaml.Node, withCA bool) (t TLS) {
 }
 
 // address reads host:port. With no host it is on loopback.
-func (r *reader) address(n *yaml.Node, key string) string {
-	text := r.expand(r.text(n, key)).Value
+func (r *reader) address(n *yaml.Node) string {
+	text := r.expand(r.text(n, "listen")).Value
 	if _, err := strconv.Atoi(text); err == nil {
 		text = ":" + text
 	}
 	host, port, err := net.SplitHostPort(text)
 	if _, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil {
-		r.fail(n, "%s must be host:port, such as 127.0.0.1:8080; write 0.0.0.0 as the host for all interfaces", key)
+		r.fail(n, "listen must be host:port, such as 127.0.0.1:8080; write 0.0.0.0 as the host for all interfaces")
 	}
 	if host == "" {
 		host = "127.0.0.1"

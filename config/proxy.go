@@ -82,11 +82,11 @@ func (r *reader) proxy(root *yaml.Node) (*Proxy, error) {
 		Sessions: Sessions{TTL: 30 * time.Minute, MaxRequests: 100, MaxBytes: 64 << 20},
 	}
 	r.mapping(root, "the proxy's config", fields{
-		"listen": func(n *yaml.Node) { p.Listen = r.address(n, "listen") },
+		"listen": func(n *yaml.Node) { p.Listen = r.address(n) },
 		"tls":    func(n *yaml.Node) { p.TLS = r.tls(n, false) },
 		"http": func(n *yaml.Node) {
 			p.Metrics = "127.0.0.1:7071"
-			r.mapping(n, "http", fields{"listen": func(n *yaml.Node) { p.Metrics = r.address(n, "listen") }})
+			r.mapping(n, "http", fields{"listen": func(n *yaml.Node) { p.Metrics = r.address(n) }})
 		},
 		"upstream":  func(n *yaml.Node) { p.Upstream = r.upstream(r.expand(r.text(n, "upstream"))) },
 		"streams":   func(n *yaml.Node) { p.Streams = r.routes(n, "streams") },

@@ -125,7 +125,7 @@ func TestBrowserSteersAMigration(t *testing.T) {
 	b.shows("#facts", "open until")
 	b.stopWriters()
 	b.click("#revert", "#yes")
-	b.shows("#phase", "failed") // the queue stops, since later migrations may depend on it
+	b.shows("#phase", "reverted")
 	b.same("SELECT data_type FROM information_schema.columns WHERE table_schema = 'public' AND table_name = 'people' AND column_name = 'age'", "SELECT 'character varying'::name")
 	b.click(`nav a[href$="cities"]`)
 	b.shows("#facts", "its turn")

@@ -23,13 +23,14 @@ func (f *fleet) inlineFlags(command *cobra.Command) {
 	flags.StringSliceVar(&step.Drop, "drop", nil, "`columns` to drop")
 	flags.StringToStringVar(&step.Rename, "rename", nil, "columns to rename, as `old=new`")
 	flags.StringVar(&given.Name, "name", "", "the migration's `name`; by default, the table's and a digest of the change")
-	flags.StringVar(&given.Method, "method", "", "`auto` or copy")
-	flags.StringVar(&given.Capture, "capture", "", "`log` or triggers")
-	flags.StringVar(&given.Cutover.When, "when", "", "`auto`, or manual to wait for refit cutover")
+	flags.StringVar(&given.Method, "method", "", "the `method`: auto or copy")
+	flags.StringVar(&given.Capture, "capture", "", "the `source` of changes: log or triggers")
+	flags.StringVar(&given.Cutover.When, "when", "", "the `time` of the swap: auto, or manual to wait for refit cutover")
 	flags.Func("priority", "the `share` of the time in which it works, such as 0.2", func(text string) (err error) {
 		given.Throttle.Priority, err = config.ParsePriority(text)
 		return err
 	})
+	flags.Lookup("rename").DefValue = ""
 	command.Flags().AddFlagSet(flags)
 	command.Args = func(_ *cobra.Command, args []string) error {
 		var used []string

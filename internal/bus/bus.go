@@ -1,5 +1,5 @@
 // Package bus is refit's use of NATS: the connection, the embedded server, the
-// subjects and the messages. docs/daemon.md lists the subjects.
+// subjects and the messages. docs/fleet.md lists the subjects.
 package bus
 
 import (

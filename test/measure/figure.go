@@ -128,7 +128,7 @@ func Draw(name string, columns int, plots ...*plot.Plot) error {
 	canvas := vgsvg.New(vg.Length(columns)*320, vg.Length(len(rows))*190)
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
-	whole.Fill(whole.Rectangle.Path())
+	whole.Fill(whole.Path())
 	tiles := draw.Tiles{Rows: len(rows), Cols: columns, PadX: 12, PadY: 12, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 12}
 	for y, row := range rows {
 		for x, p := range row {

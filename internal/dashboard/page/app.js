@@ -28,7 +28,7 @@ const active = (m) => Boolean(m.phase) && !["new", "done", "aborted", "reverted"
 const pathOf = (m) => `migrations/${encodeURIComponent(m.name)}`;
 
 function badge(m) {
-  const state = m.queue === "failed" ? "failed" : m.paused ? "paused" : m.throttle.reason ? "throttled" : m.phase || "unknown";
+  const state = m.queue === "failed" && m.phase !== "reverted" ? "failed" : m.paused ? "paused" : m.throttle.reason ? "throttled" : m.phase || "unknown";
   return element("span", { class: `phase ${state}` }, state.replace("_", " "));
 }
 
