@@ -29,7 +29,7 @@ func (m *Migration) Check(ctx context.Context) (found Findings, err error) {
 	}
 	defer o.release()
 	if phase := o.current().phase; phase != New && phase != Aborted {
-		return found, refuse("migration %q is %s; refit status lists its bad rows", m.Name(), phase)
+		return found, refuse("migration %q is %s, and --check is for one that has not begun; refit status lists any bad rows", m.Name(), phase)
 	}
 	trial := m.preflight()
 	_ = m.server.Builder.Discard(ctx, trial) // the plan names a missing right
@@ -45,7 +45,7 @@ func (m *Migration) Check(ctx context.Context) (found Findings, err error) {
 	if err != nil {
 		return found, &Refusal{err}
 	}
-	if err := plan.Harmless(); err != nil {
+	if err := plan.Harmless(ctx, m.server); err != nil {
 		return found, refuse("%w, so they cannot be checked without a change; run the migration with cutover.when: manual instead", err)
 	}
 	if found.BadRows = []BadRow{}; plan.Swap.InPlace != nil { // the server needs no row for that

@@ -149,6 +149,9 @@ func (j journal) find(ctx context.Context, where string) ([]record, error) {
 	if database.FaultOf(err) == database.FaultMissing {
 		return nil, nil
 	}
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
 	if err != nil {
 		return nil, refuse("read the journal %s: %w; check the user's rights on it", j.table(), err)
 	}

@@ -74,7 +74,7 @@ func (r *runner) withPipeline(ctx context.Context, work func(context.Context, *p
 
 // publish tells status what only the runner knows. A failure leaves the last report standing.
 func (p *pipeline) publish(ctx context.Context) {
-	throttle := describeThrottle(p.throttle())
+	throttle := describeThrottle(p.file.Throttle)
 	throttle.throttling = throttling{Reason: p.heldBack(), ReplicaLagSeconds: p.signals.last.Load().lag.Seconds(), PriorityNeeded: *p.needed.Load()}
 	var entries *buffer.Counts
 	if counts, slow, err := p.buffer.Estimate(ctx); slow && err == nil {

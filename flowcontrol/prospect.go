@@ -116,3 +116,16 @@ func notesOn(upgrade config.Upgrade, plan mapconvert.Plan) []Note {
 	}
 	return notes
 }
+
+// Stands reports whether the tables still have the columns that a migration which is done has given them.
+func (m *Migration) Stands(ctx context.Context) (bool, error) {
+	r, err := m.journal.load(ctx, m.file.Name)
+	for _, shadow := range r.Plan.Swap.Shadows {
+		now, err := m.server.Catalog.Survey(ctx, shadow.Final)
+		alike := func(a, b database.Column) bool { return a.Name == b.Name && a.SameType(b) && a.NotNull == b.NotNull }
+		if err != nil || !slices.EqualFunc(now.Columns, shadow.Columns, alike) || len(now.Indexes) != len(shadow.Indexes) {
+			return false, err
+		}
+	}
+	return true, err
+}

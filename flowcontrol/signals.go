@@ -69,7 +69,11 @@ func (m *Migration) vetSignals(ctx context.Context, t config.Throttle) error {
 	s := m.newSignals()
 	defer s.hangUp(nil)
 	var problems []error
-	if _, err := s.busy(ctx, t.Query.Value); err != nil {
+	limited, cancel := context.WithTimeout(ctx, staleAfter)
+	defer cancel()
+	if _, err := s.busy(limited, t.Query.Value); err != nil && ctx.Err() == nil && limited.Err() != nil {
+		problems = append(problems, t.Query.Errorf("the throttle's query takes more than %s, so its answer would never count; write a quicker one", staleAfter))
+	} else if err != nil {
 		problems = append(problems, t.Query.Errorf("the throttle's query cannot be read: %w", err))
 	}
 	for _, name := range t.Replicas {

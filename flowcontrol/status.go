@@ -87,10 +87,12 @@ func (m *Migration) Status(ctx context.Context) (Status, error) {
 		Paused: r.paused && r.phase.Active(), KeepingUp: !strings.HasPrefix(r.waiting, cannotKeepUp),
 		Waiting: r.waiting, Failure: r.Failure, Alarms: r.Alarms, PauseSeconds: t.PauseSeconds, HoldSeconds: t.HoldSeconds,
 	}
-	s.drain, s.Throttle = t.Drain, describeThrottle(r.adjusted.apply(m.file.Throttle))
-	if s.Throttle.throttling = t.throttle.throttling; m.orphan && r.adjusted == (Adjustment{}) && t.throttle.Priority > 0 { // only the runner has the file
-		s.Throttle = t.throttle
+	if !m.orphan || t.throttle.Priority == 0 { // else only the runner has the file
+		measured := t.throttle.throttling
+		t.throttle = describeThrottle(m.file.Throttle)
+		t.throttle.throttling = measured
 	}
+	s.drain, s.Throttle = t.Drain, r.adjusted.shown(t.throttle)
 	if r.Plan.Swap.InPlace != nil {
 		s.Method = MethodInPlace
 	} else if r.phase != New {

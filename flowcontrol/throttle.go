@@ -55,6 +55,17 @@ func describeThrottle(t config.Throttle) ThrottleStatus {
 	return ThrottleStatus{Priority: t.Priority, MaxReplicaLagSeconds: t.MaxReplicaLag.Seconds(), Replicas: database.Map(t.Replicas, replicaName), Query: t.Query.Value}
 }
 
+// shown is apply for the description of a file's throttle.
+func (a Adjustment) shown(file ThrottleStatus) ThrottleStatus {
+	now := describeThrottle(a.apply(config.Throttle{
+		Priority: file.Priority, MaxReplicaLag: time.Duration(file.MaxReplicaLagSeconds * float64(time.Second)), Query: config.Text{Value: file.Query},
+	}))
+	if now.throttling = file.throttling; a.Replicas == nil {
+		now.Replicas = file.Replicas
+	}
+	return now
+}
+
 // throttling is what only the runner knows of that.
 type throttling struct {
 	// Reason is why the work is held back altogether.

@@ -131,7 +131,7 @@ func (c *compiler) place(r *relation) (placement, error) {
 			reshape.Holds, reshape.Hidden, reshape.Repeats = database.Names(holders), true, true
 			p.Hidden = append(p.Hidden, holders)
 		default:
-			return p, r.at.Errorf("the result has no primary key, nor a unique key over NOT NULL columns, so changes could not find their rows; add primary_key")
+			return p, r.at.Errorf("the result has no primary or unique key over whole NOT NULL columns, so changes could not find their rows; add primary_key")
 		}
 		for _, column := range r.shape.Columns {
 			old, _ := s.input.Column(s.held[column.Name])

@@ -1,10 +1,10 @@
 package mapconvert
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -44,27 +44,30 @@ func CompilePreview(ctx context.Context, server *database.Server, m *config.Migr
 	return plan, preview, err
 }
 
-var drawsNumber = regexp.MustCompile(`(?i)nextval\(([^)]*)|next value for`)
-
-// Harmless fails if converting rows would move a sequence that outlasts the workspace.
-func (p Plan) Harmless() error {
+// Harmless fails if converting rows might change something that outlasts the workspace.
+func (p Plan) Harmless(ctx context.Context, server *database.Server) error {
+	var values []string
 	for _, spec := range p.Graph.Operators {
-		if spec.Reshape == nil {
-			continue
-		}
-		for _, stage := range spec.Reshape.Stages {
-			values := database.Map(stage.Outputs, func(o engine.Output) string { return o.SQL })
-			if stage.Where != nil {
-				values = append(values, stage.Where.SQL)
-			}
-			for _, match := range drawsNumber.FindAllStringSubmatch(strings.Join(values, " "), -1) {
-				if !strings.Contains(match[1], p.Swap.Workspace.ID) {
-					return errors.New("converting rows would draw numbers from a live sequence")
-				}
-			}
+		for _, stage := range cmp.Or(spec.Reshape, &engine.Reshape{}).Stages {
+			values = append(values, cmp.Or(stage.Where, &engine.Value{}).SQL)
+			values = append(values, database.Map(stage.Outputs, func(o engine.Output) string { return o.SQL })...)
 		}
 	}
-	return nil
+	all, err := server.SQL.Syntax().Lex(strings.Join(values, "\n"))
+	if err != nil {
+		return err
+	}
+	for i, token := range all {
+		called := slices.Contains([]string{"nextval", "setval"}, strings.ToLower(token.Value)) && !strings.Contains(all.At(i+2).Text, p.Swap.Workspace.ID)
+		if called || all[i:].Starts("NEXT", "VALUE") {
+			return errors.New("converting rows would draw numbers from a live sequence")
+		}
+	}
+	writers, err := server.Catalog.Writers(ctx, all)
+	if len(writers) > 0 {
+		return fmt.Errorf("converting rows would call %s, which may change data", writers[0])
+	}
+	return err
 }
 
 func (c *compiler) preview(ctx context.Context) Preview {
@@ -72,7 +75,7 @@ func (c *compiler) preview(ctx context.Context) Preview {
 		return Preview{}
 	}
 	e, preview := engine.Engine{Graph: c.plan.Graph, SQL: c.SQL, Swap: c.plan.Swap}, Preview{Rows: map[string][][]*string{}}
-	err := c.plan.Harmless()
+	err := c.plan.Harmless(ctx, c.Server)
 	if err == nil {
 		err = c.rehearsal.Do(ctx, func(s database.Session) error { return c.convertFirst(ctx, s, e) })
 	}

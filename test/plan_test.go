@@ -49,9 +49,15 @@ func TestPlanShowsADiffAndRealRows(t *testing.T) {
 		s.says(p.Method+p.sample(0), `in_place[["1","c1","7"]`)
 
 		s.sql("CREATE SEQUENCE numbers")
-		s.migration("steps: [{reshape: {table: cities, alter: [ADD n int], set: {n: nextval(<<'numbers' | numbers>>)}}}]")
+		s.migration("steps: [{reshape: {table: cities, alter: [ADD n int], set: {n: nextval (<<'numbers' | numbers>>)}}}]")
 		s.says(s.planned(0).Unsampled+s.planned(2, "--check").Refused[0], "live sequenceconverting")
 		s.same("SELECT nextval(<<'numbers' | numbers>>)", "SELECT 1")
+
+		s.sql("CREATE TABLE audit (n int)", `CREATE FUNCTION noted(n int) RETURNS int
+			<<LANGUAGE sql AS 'INSERT INTO audit VALUES (n) RETURNING n' | DETERMINISTIC BEGIN INSERT INTO audit VALUES (n); RETURN n; END>>`)
+		s.migration("steps: [{reshape: {table: cities, alter: [ADD n int], set: {n: noted(code)}}}]")
+		s.says(s.planned(2, "--check").Refused[0], "noted, which may change data")
+		s.same("SELECT count(*) FROM audit", "SELECT 0")
 
 		s.migration("steps: [{reshape: {table: cites, drop: [x]}}]")
 		s.says(strings.Join(s.planned(2).Refused, "\n"), `change.yaml:2: table "cites" does not exist; did you mean "cities"?`)
@@ -101,5 +107,10 @@ func TestOneLineNeedsNoFile(t *testing.T) {
 		s.says(s.ends(s.command(append([]string{"run"}, change...)...), 0), "already done", "refit cleanup "+name+" --database")
 		s.says(s.ends(s.command("cleanup", name, "--database", s.url()), 0), "Dropped")
 		s.same("SELECT id, n, remark, price FROM counters", "SELECT id, n, note, NULL FROM counters_twin")
+		s.sql("ALTER TABLE counters DROP price")
+		s.says(s.ends(s.command(append([]string{"run"}, change...)...), 2), "has changed since", "--name")
+		if said := s.ends(s.command("plan", s.db.Server.URL("me:hunter2", "")), 2); strings.Contains(said, "hunter2") {
+			s.Error(said)
+		}
 	})
 }

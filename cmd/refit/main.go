@@ -8,6 +8,8 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -43,6 +45,12 @@ func main() {
 		Example:       "  refit plan orders.yaml\n  refit run orders.yaml\n  refit run --database URL --table orders --alter 'ADD COLUMN note text'",
 		SilenceUsage:  true,
 		SilenceErrors: true,
+		PersistentPreRunE: func(_ *cobra.Command, args []string) error {
+			if slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") }) { // any other message would repeat its password
+				return errors.New("an argument is a URL, where a file or a name belongs; put it after --database or --nats")
+			}
+			return nil
+		},
 		RunE: func(*cobra.Command, []string) error {
 			return errors.New("name a command, such as: refit plan orders.yaml")
 		},

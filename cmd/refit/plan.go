@@ -34,7 +34,7 @@ func planCommand(screen *screen) *cobra.Command {
 			"  refit plan --database URL --table orders --alter 'ADD COLUMN note text' --yaml > orders.yaml",
 	}
 	check := command.Flags().Bool("check", false, "convert every row in scratch tables, list the bad ones, and exit 1 if there are any")
-	asJSON := command.Flags().Bool("json", false, "print one JSON object, also for a refusal")
+	asJSON := command.Flags().Bool("json", false, "print one JSON object, also if the migration is refused")
 	asYAML := command.Flags().Bool("yaml", false, "with --table: print the file that means the same, and do not connect")
 	command.MarkFlagsMutuallyExclusive("yaml", "json")
 	command.MarkFlagsMutuallyExclusive("yaml", "check")

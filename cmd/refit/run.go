@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -53,6 +54,12 @@ func runCommand(screen *screen) *cobra.Command {
 		switch stop(); {
 		case err != nil:
 			return err
+		case outcome.AlreadyDone && f.inline != nil && f.inline.Name == "": // the user has not chosen to name it so
+			if stands, err := m.Stands(ctx); err != nil || !stands {
+				return cmp.Or(err, refusal(fmt.Errorf("this command has been run before, as %s, and the table has changed since; to run it again, add a --name", outcome.Name)))
+			}
+			say("%s is already done. To run it again, add a --name.", outcome.Name)
+			sayAftermath(outcome.Status, again)
 		case outcome.AlreadyDone:
 			say("%s is already %s.", outcome.Name, outcome.Phase)
 			sayAftermath(outcome.Status, again)

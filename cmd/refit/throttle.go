@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -29,14 +30,14 @@ func throttleCommand(screen *screen) *cobra.Command {
 		return nil
 	})
 	lag := flags.Duration("max-replica-lag", 0, "how far a replica may be behind")
-	replicas := flags.StringSlice("replicas", nil, "the replicas to watch: URLs with no password, or names from the daemon's config; '' for none")
+	flags.Func("replicas", "the `replicas` to watch, with commas between: URLs with no password, or names from the daemon's config; '' for none", func(text string) error {
+		change.Replicas = new(append(*cmp.Or(change.Replicas, &[]string{}), strings.FieldsFunc(text, func(r rune) bool { return r == ',' })...))
+		return nil
+	})
 	flags.BoolVar(&change.Reset, "reset", false, "go back to the file's throttle")
 	return verb(screen, command, func(ctx context.Context, m migration, _ string) error {
 		if flags.Changed("max-replica-lag") {
 			change.MaxReplicaLag = lag
-		}
-		if flags.Changed("replicas") {
-			change.Replicas = new(append([]string{}, *replicas...))
 		}
 		status, err := m.Throttle(ctx, change)
 		if err == nil {

@@ -27,6 +27,8 @@ type Catalog interface {
 	Size(ctx context.Context, w Workspace, roles ...string) (int64, error)
 	// Remains lists what any migration has made in the database, by the ID of its workspace.
 	Remains(ctx context.Context) (map[string]Remains, error)
+	// Writers lists the user's functions that an expression calls, and that may change data.
+	Writers(ctx context.Context, expr sqltext.Tokens) ([]string, error)
 	// Volatile reports whether an expression may give another value for the
 	// same row. It errs towards true.
 	Volatile(ctx context.Context, expr sqltext.Tokens) (bool, error)

@@ -2,8 +2,10 @@ package database
 
 import (
 	"errors"
+	"maps"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/refit-db/refit/internal/database/sqltext"
@@ -37,5 +39,5 @@ func ParseURL(address string) (*url.URL, sqltext.Syntax, error) {
 // HasPassword reports whether an address holds a secret.
 func HasPassword(address *url.URL) bool {
 	_, set := address.User.Password()
-	return set || strings.Contains(strings.ToLower(address.RawQuery), "password")
+	return set || slices.ContainsFunc(slices.Collect(maps.Keys(address.Query())), func(key string) bool { return strings.Contains(strings.ToLower(key), "password") })
 }

@@ -115,8 +115,17 @@ var moving = []string{
 }
 
 func (c catalog) Volatile(ctx context.Context, expr sqltext.Tokens) (bool, error) {
-	if calls := expr.Calls(); !expr.Has(moving...) && len(calls) > 0 {
-		return c.pool.Exists(ctx, "SELECT 1 FROM information_schema.routines WHERE routine_name IN ("+database.List(calls, text)+") LIMIT 1")
+	if expr.Has(moving...) {
+		return true, nil
 	}
-	return expr.Has(moving...), nil
+	writers, err := c.Writers(ctx, expr)
+	return len(writers) > 0, err
+}
+
+// Writers lists every stored function, since the server does not hold one to what it declares.
+func (c catalog) Writers(ctx context.Context, expr sqltext.Tokens) ([]string, error) {
+	if len(expr.Calls()) == 0 {
+		return nil, nil
+	}
+	return c.pool.Texts(ctx, "SELECT routine_name FROM information_schema.routines WHERE routine_name IN ("+database.List(expr.Calls(), text)+")")
 }

@@ -101,7 +101,9 @@ func (d dialect) Roster(query string, key, columns []database.Column) string {
 			value += " + 0e0"
 		case c.Family == "timestamp":
 			value = "CONCAT(" + value + ", " + instant(value) + ")"
-		case class == characters || class == numbered:
+		case class == numbered: // two sets may print alike
+			value = "CONCAT(" + value + " + 0, ':', CRC32(" + value + "))"
+		case class == characters:
 			value = "CRC32(" + value + ")"
 		case class != numeric && class != temporal:
 			value = "CRC32(CAST(" + value + " AS BINARY))"

@@ -180,3 +180,9 @@ func (c catalog) Volatile(ctx context.Context, expr sqltext.Tokens) (bool, error
 		SELECT FROM pg_proc WHERE proname = ANY (ARRAY[`+database.List(expr.Calls(), text)+`]::name[])
 		AND (provolatile = 'v' OR (provolatile = 's' AND pronamespace <> 'pg_catalog'::regnamespace)) LIMIT 1`)
 }
+
+func (c catalog) Writers(ctx context.Context, expr sqltext.Tokens) ([]string, error) {
+	return c.Texts(ctx, `
+		SELECT proname FROM pg_proc JOIN pg_language l ON l.oid = prolang
+		WHERE proname = ANY (ARRAY[`+database.List(expr.Calls(), text)+`]::name[]) AND provolatile = 'v' AND lanname NOT IN ('c', 'internal')`)
+}

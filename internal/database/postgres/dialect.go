@@ -163,8 +163,9 @@ func (dialect) UpdateMatched(name database.Name, query, on string, columns, valu
 	return fmt.Sprintf("UPDATE %s AS t SET %s FROM (%s) AS m WHERE %s", table(name), database.Assign(database.Map(columns, ident), values), query, on)
 }
 
-func (d dialect) Merge(layout database.Layout, query string, replace bool) string {
-	return d.Insert(layout.Name, database.Names(layout.Columns), query) + onConflict(layout, replace)
+func (dialect) Merge(layout database.Layout, query string, replace bool) string {
+	return fmt.Sprintf("INSERT INTO %s AS t (%s) OVERRIDING SYSTEM VALUE %s%s", // a table may be called excluded
+		table(layout.Name), database.List(database.Names(layout.Columns), ident), query, onConflict(layout, replace))
 }
 
 func onConflict(layout database.Layout, replace bool) string {

@@ -22,6 +22,6 @@ refused:
   - 'change.yaml:5: the server refuses "sum(n)"'
   - 'change.yaml:5: the server refuses "nope > 0"'
   - 'change.yaml:6: the server refuses "ADD COLUMN n int"'
-  - 'change.yaml:7: the result has no primary key'
+  - 'change.yaml:7: the result has no primary or unique key'
   - 'change.yaml:8: cannot read this expression: it holds a semicolon'
   - 'change.yaml:8: a subquery cannot read'
