@@ -30,10 +30,18 @@ func (r *reshape) keyed() (from string, key []string) {
 	return fmt.Sprintf("(%s AS %s JOIN %s ON %s)", r.sql.Table(r.keyMap), mapped, from, on), database.Qualify(mapped, r.keys())
 }
 
+// owns is true for the operator's own rows.
+func (r *reshape) owns(key []string) string {
+	if r.Hidden { // as its partial index says
+		return key[0] + " IS NOT NULL"
+	}
+	return database.Present(key[0])
+}
+
 // picked selects the keys of the operator's rows that meet a condition.
 func (r *reshape) picked(where string, also ...string) string {
 	from, key := r.keyed()
-	return fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(append(aliased(key, r.keys()), also...)), from, key[0], where)
+	return fmt.Sprintf("SELECT %s FROM %s WHERE %s AND %s", join(append(aliased(key, r.keys()), also...)), from, r.owns(key), where)
 }
 
 // whole selects the operator's rows at some keys, with those keys.
@@ -99,7 +107,7 @@ func (r *reshape) compareSurplus(ctx context.Context, s database.Session, rows R
 	if r.mapped() { // the key map speaks for the output, as Strays confirms
 		from = r.sql.Table(r.keyMap) + " AS " + mapped
 	}
-	owned := r.touchable(fmt.Sprintf("SELECT %s FROM %s WHERE %s IS NOT NULL AND %s", join(aliased(key, r.keys())), from, key[0], keys(key)))
+	owned := r.touchable(fmt.Sprintf("SELECT %s FROM %s WHERE %s AND %s", join(aliased(key, r.keys())), from, r.owns(key), keys(key)))
 	switch filters := slices.ContainsFunc(r.stages, Stage.filters); {
 	case !filters:
 		defining = r.selectKeys(rows)

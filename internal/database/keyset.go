@@ -116,6 +116,10 @@ func Equal(left, right []string) string {
 	return strings.Join(conditions, " AND ")
 }
 
+// Present is true if a value is not NULL. Given IS NOT NULL beside a list of values
+// of a partition key, PostgreSQL 15.18 wrongly skips the default partition.
+func Present(value string) string { return "(" + value + " IS NULL) IS FALSE" }
+
 // Assign is the list that follows SET.
 func Assign(columns, values []string) string {
 	pairs := make([]string, len(columns))
@@ -138,8 +142,8 @@ func (f ForeignKey) BeforeSwap() ForeignKey {
 
 // Orphaned is true for a row whose key, given as SQL, has no parent.
 func (f ForeignKey) Orphaned(q Quoting, columns []string) string {
-	return fmt.Sprintf("%s IS NOT NULL AND NOT EXISTS (SELECT 1 FROM %s AS _refit_parent WHERE %s)",
-		strings.Join(columns, " IS NOT NULL AND "), q.Table(f.Parent),
+	return fmt.Sprintf("%s AND NOT EXISTS (SELECT 1 FROM %s AS _refit_parent WHERE %s)",
+		strings.Join(Map(columns, Present), " AND "), q.Table(f.Parent),
 		Equal(Qualify("_refit_parent", Map(f.ParentColumns, q.Ident)), columns))
 }
 
