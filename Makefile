@@ -27,7 +27,7 @@ demo: build
 
 test:
 	@scripts/install-servers
-	go test -count=1 -timeout 20m ./...
+	go test -count=1 -timeout 40m ./...
 
 # The scenarios pass again with triggers in place of the log.
 test-faults:

@@ -177,7 +177,7 @@ func TestFaultOfAFullDisk(t *testing.T) {
 			s.must(s.db.Server.LimitFiles(20_000_000))
 		}
 		s.migration("steps: [{reshape: {table: counters, alter: [ADD wide varchar(1000)], set: {wide: \"repeat(note, 10)\"}}}]")
-		s.says(s.refit(1, "run"), "<<could not extend file | is full>>", "refit run resumes")
+		s.says(s.refit(1, "run"), "<<could not extend file | is full>>", "change.yaml resumes")
 		s.same("SELECT * FROM counters", "SELECT * FROM counters_twin")
 		s.must(s.db.Server.Crash(s.Context(), strings.Fields(s.db.Spell("<<| "+space+">>"))...))
 		s.db.SetMaxIdleConns(0)
