@@ -104,8 +104,10 @@ func (d *Daemon) status(ctx context.Context, job bus.Job, jobs []bus.Job) (Statu
 	case job.State == bus.Aborted && s.Phase != Reverted:
 		s.Phase = Aborted
 	case job.State != bus.Queued || s.Running || s.Phase.Swapped():
+	case first.Name != job.Name && first.State == bus.Failed:
+		s.Waiting = "its turn, after " + first.Name + ", which has failed"
 	case first.Name != job.Name:
-		s.Waiting = "its turn; " + first.Name + " is " + string(first.State)
+		s.Waiting = "its turn, after " + first.Name
 	case job.Trouble != "":
 		s.Waiting = "another try, after: " + job.Trouble
 	default:

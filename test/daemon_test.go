@@ -43,7 +43,7 @@ func TestQueuesRunInOrderAndSideBySide(t *testing.T) {
 	s.serve()
 	s.awaitQueue("5-e", "done")
 	s.says(s.awaitQueue("6-f", "failed").Failure, `did you mean "method"`)
-	s.says(s.cli(0, "status"), "its turn; 1-a is queued", "its turn; 6-f is failed")
+	s.says(s.cli(0, "status"), "its turn, after 1-a", "its turn, after 6-f, which has failed")
 	s.must(s.Write("migrations/6-f.yaml", addColumnTo("other", "f", "")))
 	s.daemon.Signal(syscall.SIGHUP)
 	s.awaitQueue("7-g", "done")
