@@ -57,7 +57,7 @@ func TestQueuesRunInOrderAndSideBySide(t *testing.T) {
 	s.cli(0, "resume", "1-a")
 	s.says(s.cli(0, "cutover", "1-a"), "1-a is done")
 	s.says(s.awaitQueue("3-c", "failed").Failure, `table "missing" does not exist`)
-	s.says(s.awaitQueue("4-d", "queued").Waiting, "3-c is failed")
+	s.says(s.awaitQueue("4-d", "queued").Waiting, "after 3-c, which has failed")
 	s.cli(0, "resume", "3-c")
 	s.says(s.cli(1, "cutover", "3-c"), "has failed")
 	s.cli(0, "abort", "3-c")
