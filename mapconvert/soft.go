@@ -126,7 +126,7 @@ func (t *tracing) oldQuery(r Retrace, shape database.OldShape, from map[int]stri
 		if !r.Side.Repeated {
 			return rows
 		}
-		return list(t.SQL.Ident) + " FROM (" + t.SQL.Grouped(rows, shape.Key, database.Names(without(shape.Columns, shape.Key...)), database.ReservedPrefix+"copies") + ") AS once"
+		return t.SQL.Once(rows, shape.Key)
 	}
 	return strings.Join(database.Map(r.From, func(n int) string { return list(t.SQL.Ident) + " FROM " + from[n] + " AS part" }), " UNION ALL ")
 }

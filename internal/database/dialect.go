@@ -84,6 +84,8 @@ type Statements interface {
 	// Grouped selects a row per group of a query: the columns that it is grouped
 	// by, other columns from any one of its rows, and their count under a name.
 	Grouped(query string, by, also []string, count string) string
+	// Once selects one of each set of copies among a query's rows. It is for a view, which any session may read.
+	Once(query string, key []string) string
 	// JoinsFully reports whether the server has FULL JOIN.
 	JoinsFully() bool
 	// LookUp is the keyword for an inner join that goes through its left side.

@@ -189,6 +189,11 @@ func (dialect) Grouped(query string, by, also []string, count string) string {
 		database.List(slices.Concat(by, also), ident), count, query, database.List(by, ident))
 }
 
+// Once cannot group by the key, since the reader may have ONLY_FULL_GROUP_BY.
+func (dialect) Once(query string, _ []string) string {
+	return "SELECT DISTINCT * FROM (" + query + ") AS copies"
+}
+
 func (dialect) JoinsFully() bool { return false }
 
 func (dialect) LookUp() string { return "STRAIGHT_JOIN" }

@@ -182,6 +182,10 @@ func (dialect) Grouped(query string, by, also []string, count string) string {
 		database.List(by, ident), database.List(slices.Concat(by, also), ident), count, query)
 }
 
+func (dialect) Once(query string, key []string) string {
+	return fmt.Sprintf("SELECT DISTINCT ON (%s) * FROM (%s) AS copies", database.List(key, ident), query)
+}
+
 func (dialect) JoinsFully() bool { return true }
 
 func (dialect) LookUp() string { return "JOIN" }

@@ -1,4 +1,5 @@
 only: mariadb
+settings: [sql-mode=ONLY_FULL_GROUP_BY]
 setup:
   - CREATE TABLE people{} (id int PRIMARY KEY, zip int, city varchar(20), total decimal(6,2))
   - CREATE TABLE pets{} (pet int PRIMARY KEY, owner int)
