@@ -69,7 +69,8 @@ func (ts Tokens) At(i int) Token {
 func (ts Tokens) String() string {
 	var b strings.Builder
 	for i, t := range ts {
-		if t.Spaced && i > 0 {
+		// MySQL reads two minus signs as a comment if a space follows them.
+		if i > 0 && (t.Spaced || (t.Text == "-" && ts[i-1].Text == "-")) {
 			b.WriteByte(' ')
 		}
 		b.WriteString(t.Text)

@@ -14,7 +14,7 @@ func TestQuotesAndCommentsHideSymbols(t *testing.T) {
 		{Postgres, `'a;''b', "c,)", f(1, 2);`, []string{`'a;''b'`, `"c,)"`, "f(1, 2)"}},
 		{Postgres, `'\', E'\',', $x$ $$ ; $x$`, []string{`'\'`, `E'\','`, "$x$ $$ ; $x$"}},
 		{Postgres, "a /* b /* , */ ; */ c -- , d", []string{"a c"}},
-		{MySQL, "'\\',', `a``,`, 1--1 # , c", []string{`'\','`, "`a``,`", "1--1"}},
+		{MySQL, "'\\',', `a``,`, 1--1 # , c", []string{`'\','`, "`a``,`", "1- -1"}},
 		{MySQL, "a /*!50100 , b */", []string{"a", "b"}},
 	} {
 		tokens, err := c.syntax.Fragment(c.sql)
@@ -40,7 +40,7 @@ func TestFragmentCannotLeaveItsPlace(t *testing.T) {
 
 // What the lexer accepts, it prints as a text that lexes alike.
 func FuzzLex(f *testing.F) {
-	for _, seed := range []string{"a.b + 'it''s' -- c", "$x$ ; $x$ \"q\"\"\"", "`a``b` /* c */ 1e-3", "E'\\'' U&\"a\"", "/*! 1 */ #x", "((", "'", "1--1", "a/**/b"} {
+	for _, seed := range []string{"a.b + 'it''s' -- c", "$x$ ; $x$ \"q\"\"\"", "`a``b` /* c */ 1e-3", "E'\\'' U&\"a\"", "/*! 1 */ #x", "((", "'", "1--1", "a/**/b", "1--/**/1", "--#0", "---#0"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
